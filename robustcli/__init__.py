@@ -1,0 +1,1 @@
+"""Robust simulation optimization from the command line."""

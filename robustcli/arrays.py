@@ -1,0 +1,34 @@
+"""Array types, and two helpers that all the numerics share."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+CHUNK_ELEMENTS = 1_000_000
+SAME_POINT_DIGITS = 9
+
+
+def in_chunks(function: Callable[[Floats], Floats], rows: Floats, width: int) -> Floats:
+    """Apply a row-wise function whose work arrays are `width` wide, in bounded memory."""
+    size = max(1, CHUNK_ELEMENTS // max(width, 1))
+    if len(rows) <= size:
+        return function(rows)
+    return np.concatenate([function(rows[at : at + size]) for at in range(0, len(rows), size)])
+
+
+def distinct_rows(points: Floats) -> tuple[Ints, Ints]:
+    """Group unit-box points that are the same up to rounding.
+
+    Returns the first row of each group, in sorted order of the points, and each row's group.
+    """
+    if points.shape[1] == 0:
+        return np.zeros(min(len(points), 1), np.int64), np.zeros(len(points), np.int64)
+    rounded = np.round(points, SAME_POINT_DIGITS) + 0.0  # adding zero turns -0.0 into 0.0
+    _, first, group = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+    return first, group.ravel()

@@ -1,0 +1,1 @@
+"""Surfaces fitted to simulator runs. Arrays in, arrays out."""

@@ -1,0 +1,194 @@
+"""Ordinary Kriging at given hyperparameters (Dellino et al. 2009, equations 4 to 7)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from robustcli.arrays import Floats, in_chunks
+from robustcli.metamodels.kernels import Kernel
+
+
+def factorize(correlation: Floats, noise: float) -> tuple[Floats, float]:
+    """The lower Cholesky factor, and the nugget it took. The diagonal is overwritten.
+
+    Every tenfold nugget costs accuracy, so it starts at rounding level and rises only on failure.
+    """
+    jitter = (10 + len(correlation)) * float(np.finfo(float).eps)
+    while jitter < 1:
+        np.fill_diagonal(correlation, 1 + noise + jitter)
+        factor, failed = lapack.dpotrf(correlation.T, lower=True, clean=True)
+        if not failed:
+            return factor, noise + jitter
+        jitter *= 10
+    raise linalg.LinAlgError("the correlations are not finite")
+
+
+def solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Floats:
+    return np.asarray(
+        linalg.solve_triangular(factor, right, lower=True, trans=transposed, check_finite=False)
+    )
+
+
+@dataclass(frozen=True)
+class LeaveOneOut:
+    """For each point, what a model of all the other points predicts there."""
+
+    observed: Floats
+    predicted: Floats
+    std: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return self.predicted - self.observed
+
+    @property
+    def q2(self) -> float:
+        """The share of the variance that is predicted; 1 for a constant."""
+        if not np.ptp(self.observed, axis=0).any():
+            return 1.0
+        total = ((self.observed - self.observed.mean(axis=0)) ** 2).sum()
+        return float(1 - (self.errors**2).sum() / total)
+
+    @property
+    def largest_relative_error(self) -> float:
+        """Values near zero count as 1% of the largest, or they alone would decide the figure."""
+        sizes = np.maximum(np.abs(self.observed), 0.01 * np.abs(self.observed).max())
+        return float((np.abs(self.errors) / sizes).max()) if sizes.all() else 0.0
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """A fitted model. Columns of a two-dimensional `y` share the correlations and nothing else."""
+
+    x: Floats
+    y: Floats
+    kernel: Kernel
+    scales: Floats  # inverse correlation lengths; 0 for an input with no effect
+    noise: float = 0.0  # as a ratio to the process variance
+
+    def correlation(self, left: Floats, right: Floats, inputs: slice = slice(None)) -> Floats:
+        """Correlations over all inputs, or over those in `inputs` alone."""
+        scales = self.scales[inputs]
+        if not scales.any():
+            return np.ones((len(left), len(right)))
+        return self.kernel.correlation(left * scales, right * scales)
+
+    def log_slopes(self, point: Floats) -> Floats:
+        """d log correlation / d point, as (training point, input), over the leading inputs."""
+        scales = self.scales[: len(point)]
+        offsets = (point - self.x[:, : len(point)]) * scales
+        return np.asarray(self.kernel.log_slope(np.abs(offsets)) * np.sign(offsets) * scales)
+
+    @cached_property
+    def _factor(self) -> Floats:
+        return factorize(self.correlation(self.x, self.x), self.noise)[0]
+
+    @cached_property
+    def _white_ones(self) -> Floats:
+        return solve_lower(self._factor, np.ones(len(self.x)))
+
+    @cached_property
+    def _regression(self) -> tuple[Floats, Floats]:
+        """The generalized least-squares mean, and the whitened residuals around it."""
+        # Measuring from the median keeps the digits of 1e9 + small, and a constant exact.
+        origin = np.median(self.y, axis=0)
+        white, ones = solve_lower(self._factor, self.y - origin), self._white_ones
+        shift = ones @ white / (ones @ ones)
+        return origin + shift, white - np.multiply.outer(ones, shift)
+
+    @property
+    def level(self) -> Floats:
+        return self._regression[0]
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """R^-1 (y - level)."""
+        return solve_lower(self._factor, self._regression[1], transposed=True)
+
+    @property
+    def process_variance(self) -> Floats:
+        """The maximum-likelihood estimate."""
+        return np.asarray((self._regression[1] ** 2).mean(axis=0))
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        """The diagonal of the inverse of the bordered correlation matrix (Dubrule 1983)."""
+        inverse = lapack.dtrtri(self._factor, lower=True)[0]
+        ones = self._white_ones / np.linalg.norm(self._white_ones)
+        inverse -= np.outer(ones, ones @ inverse)
+        return np.asarray(np.einsum("ij,ij->j", inverse, inverse).clip(1e-300))
+
+    @cached_property
+    def leave_one_out(self) -> LeaveOneOut:
+        """In closed form, with the hyperparameters kept and the mean estimated anew."""
+        precisions = self._precisions.reshape(-1, *[1] * (self.y.ndim - 1))
+        predicted = self.y - self.coefficients / precisions
+        return LeaveOneOut(self.y, predicted, np.sqrt(self.process_variance / precisions))
+
+    @property
+    def standardized_coefficients(self) -> Floats:
+        """The leave-one-out residuals, each rescaled to have the process variance."""
+        return np.asarray((self.coefficients.T / np.sqrt(self._precisions)).T)
+
+    @cached_property
+    def error_variance(self) -> Floats:
+        """The process variance, raised if the leave-one-out errors are larger than it implies."""
+        cross_validated = (self.standardized_coefficients**2).mean(axis=0)
+        return np.asarray(np.maximum(self.process_variance, cross_validated))
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """Of the error variance. Few points leave it uncertain, and the errors heavy-tailed."""
+        return max(len(self.x) - 1 - int(np.count_nonzero(self.scales)), 3)
+
+    def predict(self, points: Floats) -> Floats:
+        def chunk(rows: Floats) -> Floats:
+            return self.level + self.correlation(rows, self.x) @ self.coefficients
+
+        return in_chunks(chunk, points, len(self.x))
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        terms = self.correlation(point[None], self.x)[0] * self.coefficients
+        return float(self.level + terms.sum()), terms @ self.log_slopes(point)
+
+    def _whiten(self, correlations: Floats, totals: Floats | float) -> tuple[Floats, Floats]:
+        """What the data explain of each row, and what estimating the mean adds back."""
+        white, ones = solve_lower(self._factor, correlations.T), self._white_ones
+        return white, (totals - ones @ white) / np.linalg.norm(ones)
+
+    def unexplained(self, prior: Floats, correlations: Floats, totals: Floats) -> Floats:
+        """The error variance of weighted sums of predictions, as a ratio to the process variance.
+
+        Each sum has a prior variance, a row of correlations with the data and a total weight.
+        """
+        white, rest = self._whiten(correlations, totals)
+        return np.asarray(np.maximum(prior - (white**2).sum(axis=0) + rest**2, 0))
+
+    def variance(self, points: Floats) -> Floats:
+        """The mean squared prediction error of a one-column model, noise left out."""
+
+        def chunk(rows: Floats) -> Floats:
+            ones = np.ones(len(rows))
+            return self.unexplained(ones, self.correlation(rows, self.x), ones)
+
+        return self.process_variance * in_chunks(chunk, points, len(self.x))
+
+    def standard_error(self, points: Floats) -> Floats:
+        """From `variance`, with `error_variance` in place of the process variance."""
+        if not self.process_variance:
+            return np.zeros(len(points))
+        return np.sqrt(self.variance(points) * (self.error_variance / self.process_variance))
+
+    def error_root(self, prior: Floats, correlations: Floats) -> Floats:
+        """A matrix A such that A A' is the covariance of the errors over the process variance.
+
+        `prior` holds the points' correlations with each other, `correlations` those with the data.
+        """
+        white, rest = self._whiten(correlations, 1.0)
+        covariance = prior - white.T @ white + np.outer(rest, rest)
+        # Pivoting stops at rounding level, below which the matrix is not positive definite.
+        factor, pivots, rank, _ = lapack.dpstrf(covariance, tol=1e-15, lower=True)
+        return np.asarray(np.tril(factor)[np.argsort(pivots), :rank])

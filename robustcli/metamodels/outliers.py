@@ -1,0 +1,65 @@
+"""Finding wild runs: those that the runs around them contradict."""
+
+import numpy as np
+
+from robustcli.arrays import Floats
+from robustcli.metamodels.kernels import KERNELS
+from robustcli.metamodels.kriging import Kriging
+from robustcli.metamodels.selection import FitOptions, fit_kriging
+
+_FEWEST_RUNS = 8
+_NEIGHBOURS = 150
+_SUSPICIOUS = 3.5  # standard errors, as judged by a model that the run itself may have spoilt
+_WILD = 10.0  # standard errors, as judged by a model of its neighbours alone
+_TIMES_WORST = 5.0
+_NEGLIGIBLE = 0.01  # of the output's standard deviation
+_MOST_REPORTED = 5
+
+
+def scattered_suspicion(model: Kriging) -> Floats:
+    """Each run's leave-one-out error in standard errors, with its own share of these removed."""
+    left_out, count = model.leave_one_out, len(model.x)
+    if not model.process_variance:
+        return np.zeros(count)
+    squared = (left_out.errors / left_out.std) ** 2
+    scores = np.sqrt(squared * max(count - 2, 0) / np.maximum(count - squared, 1e-9))
+    return np.where(np.abs(left_out.errors) > _NEGLIGIBLE * model.y.std(), scores, 0)
+
+
+def crossed_suspicion(points: Floats, scenarios: Floats, table: Floats) -> Floats:
+    """The same for a crossed table: what is left after predicting along rows and along columns."""
+
+    def residuals(x: Floats, y: Floats) -> Floats:
+        model = Kriging(x, y, KERNELS["matern52"], np.ones(x.shape[1]), noise=1e-6)
+        return model.standardized_coefficients if len(x) > 2 else y
+
+    scores = np.abs(residuals(scenarios, residuals(points, table - np.median(table)).T).T)
+    typical = np.sqrt(((scores**2).sum() - scores**2).clip(0) / max(scores.size - 1, 1))
+    return np.asarray(scores / np.maximum(typical, 1e-300))
+
+
+def wild_runs(x: Floats, y: Floats, suspicion: Floats) -> list[tuple[int, float]]:
+    """The rows that are wild, each with the value that its neighbours suggest."""
+    suspects = [int(row) for row in np.argsort(-suspicion)[:_MOST_REPORTED]]
+    suspects = [row for row in suspects if suspicion[row] > _SUSPICIOUS]
+    trusted = np.setdiff1d(np.arange(len(x)), suspects)
+    if len(trusted) < _FEWEST_RUNS - 1:
+        return []
+    wild = []
+    for row in suspects:
+        distances = ((x[trusted] - x[row]) ** 2).sum(axis=1)
+        near = trusted[np.argsort(distances)[:_NEIGHBOURS]]
+        model = fit_kriging(x[near], y[near], FitOptions(may_be_random=True))
+        expected = float(model.predict(x[row : row + 1])[0])
+        noise = np.sqrt(model.noise * model.error_variance)
+        allowed = max(
+            _WILD * np.hypot(model.standard_error(x[row : row + 1])[0], noise),
+            _TIMES_WORST * np.abs(model.leave_one_out.errors).max(),
+            _NEGLIGIBLE * y[trusted].std(),
+        )
+        # A run that agrees with one of its nearest neighbours stands on a step, not alone.
+        closest = np.abs(y[np.argsort(((x - x[row]) ** 2).sum(axis=1))[1:3]] - y[row])
+        on_step = (closest < 1e-3 * abs(y[row] - expected)).any()
+        if abs(y[row] - expected) > allowed and not on_step:
+            wild.append((row, expected))
+    return wild

@@ -1,0 +1,1 @@
+"""Statistics, the solver, the frontier and confidence regions. Arrays in, arrays out."""

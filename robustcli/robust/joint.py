@@ -1,0 +1,123 @@
+"""Approach 2: one surface over decisions and environment, reduced over the environment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robustcli.arrays import Floats, in_chunks
+from robustcli.metamodels.kriging import Kriging
+from robustcli.robust.response import draw_statistics, resample_columns, student_scales
+from robustcli.robust.statistics import reduce, sensitivities
+from robustcli.sampling.weighted import Integration, Scenarios
+
+
+class CrossedSurface:
+    """A surface at fixed scenarios, as a function of its leading inputs, the decisions."""
+
+    def __init__(self, surface: Kriging, scenarios: Scenarios) -> None:
+        self.surface, self.scenarios = surface, scenarios
+        split = surface.x.shape[1] - scenarios.values.shape[1]
+        self._decisions, self._environment = slice(0, split), slice(split, None)
+        self.to_runs = surface.correlation(
+            scenarios.values, surface.x[:, self._environment], self._environment
+        )
+
+    @cached_property
+    def between(self) -> Floats:
+        """The correlations of the scenarios with each other."""
+        values = self.scenarios.values
+        return self.surface.correlation(values, values, self._environment)
+
+    def of_decisions(self, points: Floats) -> Floats:
+        return self.surface.correlation(points, self.surface.x[:, self._decisions], self._decisions)
+
+    def table(self, points: Floats) -> Floats:
+        """Predictions as (point, scenario)."""
+        terms = self.of_decisions(points) * self.surface.coefficients
+        if not self.surface.scales[self._environment].any():
+            # A matrix product rounds its columns differently, and the std must be exactly 0.
+            sums = np.repeat(terms.sum(axis=1, keepdims=True), len(self.scenarios), axis=1)
+            return np.asarray(self.surface.level + sums)
+        return self.surface.level + terms @ self.to_runs.T
+
+    def statistics(self, kinds: Sequence[str], points: Floats) -> Floats:
+        def chunk(rows: Floats) -> Floats:
+            return reduce(kinds, self.table(rows), self.scenarios)
+
+        return in_chunks(chunk, points, max(self.to_runs.shape))
+
+
+@dataclass(frozen=True)
+class JointResponse:
+    """Also serves a study with no environment, which has a single, empty scenario."""
+
+    surface: Kriging
+    scenarios: Scenarios
+    integration: Integration
+
+    @cached_property
+    def _own(self) -> CrossedSurface:
+        return CrossedSurface(self.surface, self.scenarios)
+
+    @cached_property
+    def _fine(self) -> CrossedSurface:
+        return CrossedSurface(self.surface, self.integration.fine)
+
+    def _rule_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
+        coarse = CrossedSurface(self.surface, self.integration.coarse)
+        return coarse.statistics(kinds, points) - self._fine.statistics(kinds, points)
+
+    def values(self, kinds: Sequence[str], points: Floats) -> Floats:
+        return self._own.statistics(kinds, points)
+
+    def gradients(self, kinds: Sequence[str], point: Floats) -> tuple[Floats, Floats]:
+        row = self._own.table(point[None])[0]
+        terms = self._own.of_decisions(point[None])[0] * self.surface.coefficients
+        by_run = sensitivities(kinds, row, self.scenarios) @ self._own.to_runs * terms
+        return reduce(kinds, row, self.scenarios), by_run @ self.surface.log_slopes(point)
+
+    def standard_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
+        fine = self._fine
+
+        def chunk(rows: Floats) -> Floats:
+            decisions = fine.of_decisions(rows)
+            shares = [
+                self.surface.unexplained(
+                    ((weights @ fine.between) * weights).sum(axis=1),
+                    decisions * (weights @ fine.to_runs),
+                    weights.sum(axis=1),
+                )
+                for weights in sensitivities(kinds, fine.table(rows), fine.scenarios)
+            ]
+            return self.surface.error_variance * np.column_stack(shares)
+
+        variance = in_chunks(chunk, points, max(fine.to_runs.shape))
+        bias = self.values(kinds, points) - fine.statistics(kinds, points)
+        return np.sqrt(variance + bias**2 + self._rule_errors(kinds, points) ** 2)
+
+    def draws(
+        self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
+    ) -> Floats:
+        surface, fine = self.surface, self._fine
+        scales = student_scales(surface.degrees_of_freedom, count, rng)
+        scales *= np.sqrt(surface.error_variance)
+        draws = []
+        for row, decisions, rule_error in zip(
+            fine.table(points),
+            fine.of_decisions(points),
+            self._rule_errors(kinds, points),
+            strict=True,
+        ):
+            root = surface.error_root(fine.between, fine.to_runs * decisions)
+            draws.append(draw_statistics(kinds, row, root, scales, fine.scenarios, rule_error, rng))
+        return np.stack(draws, axis=1)
+
+    def resample(
+        self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
+    ) -> Floats:
+        return resample_columns(kinds, self._own.table(points), self.scenarios, count, rng)
+
+    def nominal(self) -> "JointResponse":
+        return replace(self, scenarios=Scenarios(self.integration.centre[None], np.ones(1)))

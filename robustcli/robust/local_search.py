@@ -1,0 +1,175 @@
+"""Descent from one start: SLSQP on scaled functions, and steps between whole values."""
+
+import itertools
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from robustcli.arrays import Flags, Floats, Ints
+from robustcli.sampling.axes import Box
+
+TOLERANCE = 1e-7  # of a function's scale
+_HUGE = 1e12
+
+
+@dataclass(frozen=True)
+class Functions:
+    """Several functions on the unit box. For each, lower is better."""
+
+    box: Box
+    values: Callable[[Floats], Floats]  # points -> (point, function)
+    gradients: Callable[[Floats], tuple[Floats, Floats]]  # point -> values, (function, input)
+    hard: Flags  # limits that even a least-violating point keeps if it can
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimize function `target` while each function stays at or below its limit."""
+
+    target: int
+    limits: Floats  # infinite where there is none
+    scales: Floats
+    hard: Flags
+
+    def excess(self, table: Floats) -> Floats:
+        """By how many scales each function passes its limit. Undefined values pass any."""
+        with np.errstate(invalid="ignore"):
+            excess = np.where(np.isfinite(table), (table - self.limits) / self.scales, _HUGE)
+        return np.where(np.isfinite(self.limits), excess, -np.inf)
+
+    def violated(self, table: Floats) -> Flags:
+        rounding = 4 * np.spacing(np.abs(np.nan_to_num(self.limits, posinf=0))) / self.scales
+        return np.asarray(self.excess(table) > TOLERANCE + rounding)
+
+    def order(self, table: Floats) -> Ints:
+        """Rows from best to worst: feasible ones by the target, the others by their violation."""
+        broken = np.where(self.violated(table), self.excess(table), 0)
+        target = np.where(np.isfinite(table[:, self.target]), table[:, self.target], np.inf)
+        return np.lexsort((target, broken.max(axis=1), (broken * self.hard).max(axis=1)))
+
+
+def descend(functions: Functions, goal: Goal, start: Floats) -> Floats:
+    """A local optimum near `start`, or a locally least-violating point."""
+    integers = functions.box.integers
+    point = _polish(functions, goal, start, np.ones(len(start), dtype=bool))
+    if not integers.any():
+        return point
+    rounded = (functions.box.snap(point), start)
+    point = _best(functions, goal, [_polish(functions, goal, p, ~integers) for p in rounded])
+    for _ in range(200):
+        singles, pairs = _neighbours(functions.box, point)
+        polished = [_polish(functions, goal, p, ~integers) for p in singles]
+        moved = _best(functions, goal, [point, *polished, *pairs])
+        if np.array_equal(moved[integers], point[integers]):
+            break
+        point = _polish(functions, goal, moved, ~integers)
+    return point
+
+
+def _best(functions: Functions, goal: Goal, points: list[Floats]) -> Floats:
+    return points[int(goal.order(functions.values(np.array(points)))[0])]
+
+
+def _neighbours(box: Box, point: Floats) -> tuple[Floats, Floats]:
+    """The points one step away in one integer decision, and those one step away in two."""
+    units = np.eye(len(box))[box.integers]
+    pairs = [a + sign * b for a, b in itertools.combinations(units, 2) for sign in (1, -1)]
+
+    def moved(steps: Floats) -> Floats:
+        low, high = box.from_unit(np.zeros(len(box))), box.from_unit(np.ones(len(box)))
+        values = np.clip(box.settle(point) + np.vstack([steps, -steps]), low, high)
+        return np.where(box.integers, box.to_unit(values), point)
+
+    return moved(units), moved(np.reshape(pairs, (-1, len(box))))
+
+
+def _polish(functions: Functions, goal: Goal, start: Floats, free: Flags) -> Floats:
+    if not free.any():
+        return start
+
+    def excess_at(point: Floats) -> Floats:
+        return goal.excess(functions.values(point[None])[0])
+
+    points = [start]
+    if excess_at(start).max() > TOLERANCE:
+        points.append(_slsqp(functions, goal, start, free, goal.limits, seek_feasible=True))
+    if excess_at(points[-1]).max() > TOLERANCE:
+        return _best(functions, goal, points)
+
+    # SLSQP may end a hair outside. Users compare with `<=`, so aim a little further inside.
+    point, margin = _slsqp(functions, goal, points[-1], free, goal.limits), 1e-11
+    for _ in range(5):
+        excess = excess_at(point).max()
+        if not 0 < excess < 1e-4:
+            break
+        margin = max(4 * margin, 2 * excess)
+        inside = _slsqp(functions, goal, point, free, goal.limits - margin * goal.scales)
+        point = inside if excess_at(inside).max() < max(excess, TOLERANCE) else point
+    return _best(functions, goal, [point, *points])
+
+
+def _slsqp(
+    functions: Functions,
+    goal: Goal,
+    start: Floats,
+    free: Flags,
+    limits: Floats,
+    seek_feasible: bool = False,
+) -> Floats:
+    """The variables are the free inputs and, to seek feasibility, the largest violation."""
+    limited, size = np.isfinite(limits), int(free.sum())
+    origin = np.where(limited, limits, 0)
+    origin[goal.target] += 0 if limited[goal.target] else functions.gradients(start)[0][goal.target]
+
+    def place(variables: Floats) -> Floats:
+        point = start.copy()
+        point[free] = np.clip(variables[:size], 0, 1)
+        return point
+
+    @lru_cache(maxsize=1)
+    def scaled(variables: bytes) -> tuple[Floats, Floats]:
+        values, gradients = functions.gradients(place(np.frombuffer(variables)))
+        with np.errstate(all="ignore"):
+            values, gradients = (values - origin) / goal.scales, gradients / goal.scales[:, None]
+        values = np.where(np.isfinite(values), values, _HUGE)
+        return values, np.where(np.isfinite(gradients), gradients, 0)[:, free]
+
+    # Each row's share in the violation variable, which is absent unless feasibility is sought.
+    soft = ~goal.hard[limited]
+    relief = np.where(soft | ~soft.any(), 1.0, 0)[:, None][:, : int(seek_feasible)]
+
+    def objective(variables: Floats) -> tuple[float, Floats]:
+        if seek_feasible:
+            return float(variables[-1]), np.eye(size + 1)[-1]
+        values, gradients = scaled(variables.tobytes())
+        return float(values[goal.target]), gradients[goal.target].copy()
+
+    constraint = {
+        "type": "ineq",
+        "fun": lambda v: relief @ v[size:] - scaled(v.tobytes())[0][limited],
+        "jac": lambda v: np.hstack([-scaled(v.tobytes())[1][limited], relief]),
+    }
+    variables, bounds = start[free], [(0.0, 1.0)] * size
+    if seek_feasible:
+        variables = np.append(variables, scaled(variables.tobytes())[0][limited].max())
+        bounds.append((-1e-3, np.inf))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        result = optimize.minimize(
+            objective,
+            variables,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[constraint] if limited.any() else [],
+            options={"ftol": 1e-12, "maxiter": 50 + 5 * size},
+        )
+    if not np.isfinite(result.x).all():
+        return start
+    # An optimum on a bound is reported on it, not a rounding error away.
+    found = result.x
+    return place(np.where(found < 1e-10, 0, np.where(found > 1 - 1e-10, 1, found)))

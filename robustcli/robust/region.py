@@ -1,0 +1,72 @@
+"""Joint confidence regions for the statistics at given solutions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustcli.arrays import Floats
+from robustcli.robust.expressions import evaluate, statistics_in
+from robustcli.robust.model import Model
+from robustcli.robust.problem import Problem
+from robustcli.robust.response import Response
+from robustcli.robust.statistics import Statistic
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Interval:
+    statistic: Statistic
+    estimate: float
+    lower: float
+    upper: float
+    violation: float  # the share of draws that break a constraint on this statistic
+    draws: Floats
+
+
+def confidence_regions(
+    model: Model,
+    points: Floats,
+    problems: Sequence[Problem],
+    *,
+    method: str,
+    resamples: int,
+    confidence: float,
+    rng: np.random.Generator,
+) -> list[list[Interval]]:
+    """For each point, an interval per statistic of its problem; together they hold `confidence`.
+
+    By Bonferroni's inequality, k statistics leave (1 - confidence) / 2k in each tail.
+    """
+    statistics = list(dict.fromkeys(s for problem in problems for s in problem.statistics))
+    column_seed = int(rng.integers(2**32))
+
+    def ask(response: Response, kinds: list[str]) -> Floats:
+        if method == "percentile":  # all outputs come from the same resampled scenarios
+            return response.resample(kinds, points, resamples, np.random.default_rng(column_seed))
+        return response.draws(kinds, points, resamples, rng)
+
+    all_draws = model.collect(statistics, ask)
+    regions = []
+    for at, problem in enumerate(problems):
+        estimates = model.symbols(statistics, points[at : at + 1])
+        draws = estimates | {statistic: all_draws[statistic][:, at] for statistic in statistics}
+        tail = (1 - confidence) / (2 * max(len(problem.statistics), 1))
+        region = []
+        for statistic in problem.statistics:
+            estimate = float(estimates[statistic][0])
+            lower = float(np.quantile(draws[statistic], tail, method="lower"))
+            upper = float(np.quantile(draws[statistic], 1 - tail, method="higher"))
+            if method != "percentile":  # the draws centre on the truth, off a biased estimate
+                lower, upper = min(lower, estimate), max(upper, estimate)
+            broken = np.zeros(resamples, dtype=bool)
+            for constraint in problem.constraints:
+                if statistic in statistics_in(constraint.expression):
+                    level = evaluate(constraint.expression, draws)
+                    excess = constraint.sign * (level - constraint.bound)
+                    broken |= ~(excess <= _ROUNDING * abs(constraint.bound))
+            violation = float(broken.mean())
+            region.append(Interval(statistic, estimate, lower, upper, violation, draws[statistic]))
+        regions.append(region)
+    return regions

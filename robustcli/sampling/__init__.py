@@ -1,0 +1,1 @@
+"""Distributions, designs and scenarios. Arrays in, arrays out."""

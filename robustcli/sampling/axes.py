@@ -1,0 +1,106 @@
+"""The map between a factor's own units and the unit interval, where the numerics work."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustcli.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A range, evenly spaced in `value ** power`; power 0 stands for the logarithm."""
+
+    low: float
+    high: float
+    power: float = 1.0
+    integer: bool = False
+
+    def _warp(self, values: Floats) -> Floats:
+        return np.log(values) if self.power == 0 else values**self.power
+
+    @property
+    def _ends(self) -> Floats:
+        return self._warp(np.array([self.low, self.high], dtype=float))
+
+    def to_unit(self, values: Floats) -> Floats:
+        start, end = self._ends
+        return np.asarray((self._warp(values) - start) / (end - start))
+
+    def from_unit(self, unit: Floats) -> Floats:
+        start, end = self._ends
+        warped = start + unit * (end - start)
+        values = np.exp(warped) if self.power == 0 else warped ** (1 / self.power)
+        # Rounding must neither leave the range nor miss its ends.
+        inside = np.clip(values, self.low, self.high)
+        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, inside))
+
+    def settle(self, unit: Floats) -> Floats:
+        """The nearest values that the factor can take."""
+        values = self.from_unit(unit)
+        return np.round(values) if self.integer else values
+
+    def slope(self, unit: Floats) -> Floats:
+        """The derivative of `from_unit`."""
+        start, end = self._ends
+        values = self.from_unit(unit)
+        return np.asarray((end - start) * values ** (1 - self.power) / (self.power or 1))
+
+
+@dataclass(frozen=True)
+class Box:
+    """Several axes. Points are rows, with one column per axis."""
+
+    axes: tuple[Axis, ...]
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def _map(self, method: Callable[[Axis, Floats], Floats], points: Floats) -> Floats:
+        result = np.empty(points.shape)
+        for column, axis in enumerate(self.axes):
+            result[..., column] = method(axis, points[..., column])
+        return result
+
+    def to_unit(self, values: Floats) -> Floats:
+        return self._map(Axis.to_unit, values)
+
+    def from_unit(self, unit: Floats) -> Floats:
+        return self._map(Axis.from_unit, unit)
+
+    def settle(self, unit: Floats) -> Floats:
+        return self._map(Axis.settle, unit)
+
+    def slope(self, unit: Floats) -> Floats:
+        return self._map(Axis.slope, unit)
+
+    def snap(self, unit: Floats) -> Floats:
+        """Unit points with their integer coordinates moved to whole values."""
+        return np.where(self.integers, self.to_unit(self.settle(unit)), unit)
+
+    @property
+    def integers(self) -> Flags:
+        return np.array([axis.integer for axis in self.axes], dtype=bool)
+
+    @property
+    def size(self) -> float:
+        """How many different points the box holds."""
+        return math.prod(a.high - a.low + 1 if a.integer else math.inf for a in self.axes)
+
+    def every_point(self) -> Floats:
+        """All points of a box of integers, in their own units."""
+        return cross([np.arange(axis.low, axis.high + 1, dtype=float) for axis in self.axes])
+
+
+def cross(levels: list[Floats]) -> Floats:
+    """Every combination of the levels, one per row; the last column changes fastest."""
+    if not levels:
+        return np.empty((1, 0))
+    points = np.empty((math.prod(map(len, levels)), len(levels)))
+    repeats = len(points)
+    for column, values in enumerate(levels):
+        repeats //= len(values)
+        points[:, column] = np.resize(np.repeat(values, repeats), len(points))
+    return points

@@ -1,0 +1,86 @@
+"""The environment as a whole: where to run the simulator in it, and how to average over it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustcli.arrays import Floats, distinct_rows
+from robustcli.sampling.axes import Box
+from robustcli.sampling.cubature import match_moments
+from robustcli.sampling.designs import latin_hypercube, sobol, spread_ranks
+from robustcli.sampling.distributions import Distribution
+from robustcli.sampling.weighted import Integration, Scenarios
+
+_MOMENT_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Environment:
+    factors: tuple[Distribution, ...]
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    @property
+    def box(self) -> Box:
+        return Box(tuple(factor.axis for factor in self.factors))
+
+    @property
+    def mean(self) -> Floats:
+        return np.array([factor.mean for factor in self.factors])
+
+    def scenarios(self, sampling: str, count: int, rng: np.random.Generator) -> Scenarios:
+        """`count` scenarios; `auto` gives fewer where discrete factors repeat themselves."""
+        if not self.factors:
+            return Integration.certain().fine
+        if sampling == "auto":
+            return Scenarios(*match_moments(self.factors, *self._start(count, rng)))
+        if sampling == "random":
+            unit = rng.random((count, len(self)))
+        else:
+            unit = {"lhs": latin_hypercube, "sobol": sobol}[sampling](count, len(self), rng)
+        values = np.column_stack([f.quantile(unit[:, j]) for j, f in enumerate(self.factors)])
+        return Scenarios(values, np.full(count, 1 / count), sample_size=count)
+
+    def integration(self, rng: np.random.Generator) -> Integration:
+        if not self.factors:
+            return Integration.certain()
+        count = {1: 96, 2: 256}.get(len(self), 512)
+        fine, coarse = (self.in_unit(self.scenarios("auto", n, rng)) for n in (count, count // 2))
+        return Integration(fine, coarse, self.box.to_unit(self.mean))
+
+    def in_unit(self, scenarios: Scenarios) -> Scenarios:
+        return replace(scenarios, values=self.box.to_unit(scenarios.values))
+
+    def _start(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        if self.box.size <= count:
+            values = self.box.every_point()
+            masses = [np.interp(values[:, j], *f.atoms) for j, f in enumerate(self.factors)]
+            return values, np.prod(masses, axis=0)
+        offsets = rng.uniform(0.4, 0.6, len(self))
+        values, weights = self.spread((spread_ranks(count, len(self), rng) + offsets) / count)
+        first, group = distinct_rows(self.box.to_unit(values))
+        return values[first], np.bincount(group, weights).astype(float)
+
+    def spread(self, unit: Floats) -> tuple[Floats, Floats]:
+        """Turn even points into ones that follow the distribution with fuller tails.
+
+        The exponent is the one that minimizes the mean squared distance to the nearest point
+        (Zador's theorem). The weights restore the distribution.
+        """
+        exponent = len(self) / (len(self) + 2)
+        pairs = [factor.widened(unit[:, j], exponent) for j, factor in enumerate(self.factors)]
+        weights = np.prod([ratio / ratio.mean() for _, ratio in pairs], axis=0)
+        return np.column_stack([values for values, _ in pairs]), weights
+
+    def spread_evenly(self, unit: Floats) -> Floats:
+        """Turn even points into even points over each factor's three-sigma range."""
+        low, high = np.array([factor.three_sigma_range() for factor in self.factors]).T
+        values = low + unit * (high - low)
+        return np.asarray(np.where(self.box.integers, np.round(values), values))
+
+    def is_represented_by(self, scenarios: Scenarios) -> bool:
+        """Whether weighted scenarios have this environment's means and variances."""
+        scores = (scenarios.values - self.mean) / [factor.std for factor in self.factors]
+        errors = [scenarios.weights @ scores, scenarios.weights @ scores**2 - 1]
+        return bool(np.abs(errors).max() < _MOMENT_TOLERANCE)
