@@ -1,0 +1,176 @@
+"""The commands."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from robustcli.cli.invocation import Invocation, study_command
+from robustcli.errors import Exit, PoorFitError
+
+if TYPE_CHECKING:
+    from robustcli.stages.runner import Report
+
+_STAGE_HELP = {
+    "design": "Choose the simulator runs to make.",
+    "simulate": "Make the design's runs that were never made.",
+    "fit": "Fit Kriging models and validate them.",
+    "optimize": "Find the best decision within the constraints.",
+    "pareto": "Trace the optimum as the threshold moves.",
+    "bootstrap": "Give confidence regions for the solutions.",
+}
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="robustcli", message="robustcli %(version)s")
+def main() -> None:
+    """Robust simulation optimization: the decision that is best on average within a risk limit.
+
+    Example: robustcli run study.yaml
+    """
+    if hasattr(sys.stdout, "reconfigure"):  # a factor's name must not crash a narrow locale
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _entry(report: "Report") -> dict[str, Any]:
+    return {"status": report.status, "exit_code": int(report.exit_code), **report.summary}
+
+
+def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str = "") -> int:
+    from robustcli.cli.results import render
+    from robustcli.stages.graph import STAGES
+    from robustcli.stages.runner import update
+
+    report = update(STAGES[name], invocation.context, invocation.force)
+    record.update(_entry(report))
+    if text := render(invocation.context.study, report):
+        invocation.show(gap + text)
+    if report.exit_code == Exit.POOR_FIT:
+        raise PoorFitError("\n".join(report.summary["missed"]))
+    return report.exit_code
+
+
+def _add_stage_command(name: str) -> None:
+    @main.command(name, help=f"{_STAGE_HELP[name]}\n\nExample: robustcli {name} study.yaml")
+    @study_command
+    def stage(invocation: Invocation) -> int:
+        from robustcli.stages.graph import STAGES
+
+        context = replace(invocation.context, repeat_runs=invocation.force)
+        if reason := STAGES[name].skipped_because(context.study):
+            raise context.study.error((name,), f"nothing to do, as {reason}")
+        invocation.result["stage"] = name
+        with context.directory.locked():
+            return _update(replace(invocation, context=context), name, invocation.result)
+
+
+for _name in _STAGE_HELP:
+    _add_stage_command(_name)
+
+
+@main.command()
+@click.option("--until", type=click.Choice(list(_STAGE_HELP)), help="Stop after this stage.")
+@study_command
+def run(invocation: Invocation, until: str | None) -> int:
+    """Run every stage that is stale, in order.
+
+    Example: robustcli run study.yaml --set design.points=20 --until fit
+    """
+    from robustcli.stages.graph import STAGES
+
+    stages = invocation.result["stages"] = {}
+    code: int = Exit.DONE
+    with invocation.context.directory.locked():
+        for name in STAGES:
+            gap = "" if name in ("design", "simulate") else "\n"
+            code = max(code, _update(invocation, name, stages.setdefault(name, {}), gap))
+            if name == until:
+                break
+    return code
+
+
+@main.command()
+@study_command
+def status(invocation: Invocation) -> int:
+    """Say of each stage: fresh, missing, or stale and why.
+
+    Example: robustcli status study.yaml
+    """
+    from robustcli.cli.text_table import text_table
+    from robustcli.stages.freshness import state_of
+    from robustcli.stages.graph import STAGES
+
+    states = {name: state_of(stage, invocation.context) for name, stage in STAGES.items()}
+    invocation.result["stages"] = {
+        name: {"status": state.name, "reason": state.reason} for name, state in states.items()
+    }
+    rows = [(name, state.name, state.reason) for name, state in states.items()]
+    invocation.show(text_table(["stage", "status", ""], rows))
+    ready = all(state.name in ("fresh", "skipped") for state in states.values())
+    return Exit.DONE if ready else Exit.STALE
+
+
+@main.command()
+@click.option("--trial", is_flag=True, help="Also make one simulator run, and show it.")
+@study_command
+def check(invocation: Invocation, trial: bool) -> int:
+    """Validate the study and say how many runs it costs.
+
+    Example: robustcli check study.yaml --trial
+    """
+    from robustcli.cli.results import size
+    from robustcli.stages.check import check as check_study
+    from robustcli.stages.run_tables import describe
+
+    summary = check_study(invocation.context, trial)
+    invocation.result.update(summary)
+    path = invocation.context.study.path
+    invocation.show(f"{path} is valid: {size(summary)}, {summary['to_make']:,} still to make")
+    if made := summary["trial"]:
+        inputs, outputs = describe(made["inputs"]), describe(made["outputs"])
+        invocation.show(f"Trial: {inputs} gave {outputs} in {made['seconds']:.2g} s, with start-up")
+    elif trial:
+        invocation.context.reporter.note("no trial: the study's runs already exist as a table")
+    return Exit.DONE
+
+
+@main.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="OUT",
+    help="A .csv, .tsv, .json, .xlsx or .parquet file.  [default: print the rows]",
+)
+@study_command
+@click.argument("points", type=click.Path(path_type=Path))
+def predict(invocation: Invocation, points: Path, output: Path | None) -> int:
+    """Predict the statistics at the decisions in a table.
+
+    Example: robustcli predict study.yaml candidates.csv -o predictions.csv
+    """
+    from robustcli.cli.text_table import text_table
+    from robustcli.stages.freshness import require_accepted_fit, require_fresh
+    from robustcli.stages.predict import predict as predict_at
+    from robustcli.stages.solutions import records
+    from robustcli.store.exports import write_table
+
+    require_fresh(["model"], invocation.context)
+    require_accepted_fit(invocation.context)
+    frame = predict_at(invocation.context, points)
+    invocation.result["rows"] = len(frame)
+    if output is None:
+        rows = invocation.result["predictions"] = records(frame)
+        invocation.show(text_table(list(frame.columns), [list(row.values()) for row in rows]))
+    else:
+        write_table(frame, output)
+        invocation.result["output"] = str(output)
+        invocation.show(f"Predictions: {len(frame):,} rows in {output}")
+    return Exit.DONE

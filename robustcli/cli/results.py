@@ -1,0 +1,170 @@
+"""Each stage's summary, as a person reads it."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from robustcli.cli.text_table import cell, text_table
+from robustcli.config.study import Study
+from robustcli.stages.runner import Report
+
+Summary: TypeAlias = dict[str, Any]
+_MOST_DECISIONS_ACROSS = 6
+
+
+def size(summary: Summary) -> str:
+    runs, points, scenarios = (summary[key] for key in ("runs", "points", "scenarios"))
+    crossed = f" ({points:,} points x {scenarios:,} scenarios)"
+    return f"{runs:,} runs" + (crossed if scenarios > 1 and points * scenarios == runs else "")
+
+
+def _design(study: Study, summary: Summary) -> str:
+    return f"Design: {size(summary)}"
+
+
+def _simulate(study: Study, summary: Summary) -> str:
+    text = f"Simulations: {summary['runs']:,} runs"
+    if study.config.simulator.table is not None:
+        text += f" from {study.config.simulator.table}"
+    elif summary["made"] < summary["runs"]:
+        text += f", {summary['made']:,} of them new"
+    return text + (f", {summary['failed']:,} failed" if summary["failed"] else "")
+
+
+def _fit(study: Study, summary: Summary) -> str:
+    rows = [
+        (
+            model["model"],
+            model["points"],
+            model["kernel"] + " + noise" * model["noise"],
+            f"{model['q2']:.6f}",
+            f"{100 * model['largest_relative_error']:.2g}%",
+        )
+        for model in summary["models"]
+    ]
+    approach = f" (Approach {summary['approach']})" if summary["approach"] else ""
+    table = text_table(["model", "points", "kernel", "Q2", "largest relative error"], rows)
+    return f"Kriging{approach}, validated by leave-one-out\n{table}"
+
+
+def _shown(study: Study, row: Summary) -> list[str]:
+    """The statistics of a solution; with no uncertainty, a std of 0 is not news."""
+    used = {str(statistic) for statistic in study.problem.statistics}
+    names = [
+        name for name in row if not name.startswith("_") and name not in study.config.decisions
+    ]
+    return [n for n in names if study.uncertain_factors or n in used or n.startswith("mean(")]
+
+
+def _optimize(study: Study, summary: Summary) -> str:
+    optimum, classic = summary["optimum"], summary["classic"]
+    solutions = [optimum, classic] if classic else [optimum]
+    labels = {name: name for name in [*study.config.decisions, *_shown(study, optimum)]}
+    if summary["objective"] not in labels:
+        labels["_objective"] = "objective"
+    if summary["constraints"]:
+        labels["_feasible"] = "feasible"
+    rows = [[label, *(each[name] for each in solutions)] for name, label in labels.items()]
+    verb = "minimize" if study.problem.objective.sign > 0 else "maximize"
+    title = f"Optimum: {verb} {summary['objective']}"
+    if summary["constraints"]:
+        title += " subject to " + ", ".join(each["constraint"] for each in summary["constraints"])
+    lines = [title, text_table(["", "robust", "classic"] if classic else ["", "value"], rows)]
+    if classic:
+        lines.append("  The classic solution takes the environment as fixed at its mean.")
+    if not optimum["_feasible"]:
+        lines.append("No feasible solution; the least-violating one is shown.")
+        lines += [f"  {_broken(each)}" for each in summary["constraints"] if not each["holds"]]
+    return "\n".join(lines)
+
+
+def _attainable(relation: str, expression: str, level: float | None) -> str:
+    if level is None:
+        return "the other constraints cannot all hold either"
+    extreme = "lowest" if relation == "<=" else "highest"
+    return f"the {extreme} attainable {expression} is {cell(level)}"
+
+
+def _broken(constraint: Summary) -> str:
+    reach = _attainable(constraint["relation"], constraint["expression"], constraint["attainable"])
+    return f"{constraint['constraint']} is infeasible: {reach}."
+
+
+def _decisions_across(study: Study) -> list[str]:
+    return list(study.config.decisions)[:_MOST_DECISIONS_ACROSS]
+
+
+def _pareto(study: Study, summary: Summary) -> str:
+    frontier, trade_off = summary["frontier"], study.trade_off
+    assert trade_off is not None
+    columns = {"_threshold": "T"} | {name: name for name in _decisions_across(study)}
+    columns |= {str(statistic): str(statistic) for statistic in trade_off.problem.statistics}
+    if study.problem.objective.text not in columns:
+        columns["_objective"] = "objective"
+    title = f"Frontier: {summary['varied']} {summary['relation']} T"
+    if not all(row["_feasible"] for row in frontier):
+        columns["_feasible"] = "feasible"
+        title += "; " + _attainable(summary["relation"], summary["varied"], summary["attainable"])
+    if len(study.config.decisions) > _MOST_DECISIONS_ACROSS:
+        title += " (all decisions are in pareto.parquet)"
+    rows = [[row[name] for name in columns] for row in frontier]
+    return f"{title}\n{text_table(list(columns.values()), rows)}"
+
+
+def _bootstrap(study: Study, summary: Summary) -> str:
+    level = f"{100 * summary['confidence']:g}%"
+    by_threshold: dict[float, list[Summary]] = {}
+    for row in summary["intervals"]:
+        if row["_solution"] == "frontier":
+            by_threshold.setdefault(row["_threshold"], []).append(row)
+    parts = (
+        [f"Joint {level} confidence regions along the frontier\n{_along(by_threshold)}"]
+        if by_threshold
+        else []
+    )
+
+    own = [row for row in summary["intervals"] if row["_solution"] == "optimum"]
+    limited = {str(statistic) for statistic in study.problem.constrained_statistics}
+    rows = [
+        [row[key] for key in ("_statistic", "_estimate", "_lower", "_upper")]
+        + [_percent(row["_violation"]) if row["_statistic"] in limited else "-"]
+        for row in own
+    ]
+    place = ", ".join(f"{name} = {cell(own[0][name])}" for name in study.config.decisions)
+    table = text_table(["statistic", "estimate", "lower", "upper", "P(violated)"], rows)
+    return "\n\n".join(
+        [*parts, f"Joint {level} confidence region at the optimum, {place}\n{table}"]
+    )
+
+
+def _percent(probability: float) -> str:
+    return f"{probability:.0%}" if probability >= 0.01 or not probability else "<1%"
+
+
+def _along(by_threshold: dict[float, list[Summary]]) -> str:
+    first = next(iter(by_threshold.values()))
+    header = ["T", *(title for row in first for title in (f"{row['_statistic']} from", "to"))]
+    rows = [
+        [
+            threshold,
+            *(row[end] for row in region for end in ("_lower", "_upper")),
+            _percent(max(row["_violation"] for row in region)),
+        ]
+        for threshold, region in by_threshold.items()
+    ]
+    return text_table([*header, "P(violated)"], rows)
+
+
+_RENDERERS: dict[str, Callable[[Study, Summary], str]] = {
+    "design": _design,
+    "simulate": _simulate,
+    "fit": _fit,
+    "optimize": _optimize,
+    "pareto": _pareto,
+    "bootstrap": _bootstrap,
+}
+
+
+def render(study: Study, report: Report) -> str:
+    if report.status == "skipped" or report.summary.get("own_file"):
+        return ""
+    return _RENDERERS[report.stage](study, report.summary)

@@ -1,0 +1,193 @@
+"""The grammar of objectives and constraints. Nothing here is ever evaluated as Python.
+
+constraint := sum (("<=" | ">=") sum)+
+sum        := product (("+" | "-") product)*
+product    := signed (("*" | "/") signed)*
+signed     := ("+" | "-") signed | atom (("^" | "**") signed)?
+atom       := number | decision | statistic "(" output ")" | "(" sum ")"
+"""
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from robustcli import limits
+from robustcli.errors import suggestion
+from robustcli.robust.expressions import Expression, Operation, evaluate, symbols
+from robustcli.robust.problem import Constraint, Criterion
+from robustcli.robust.statistics import REDUCTIONS, Statistic
+
+_NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_SPELLINGS = {"**": "^", "\u2264": "<=", "\u2265": ">="}
+_HINTS = {
+    "<": "; write <= or >=",
+    ">": "; write <= or >=",
+    "=": "; write <= or >=",
+    ",": "; write decimals with a point, and each constraint as its own item of a list",
+}
+
+
+class ExpressionError(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Names:
+    decisions: tuple[str, ...]
+    environment: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+def parse_criterion(text: str, names: Names, sign: int = 1) -> Criterion:
+    parser = _Parser(text, names)
+    expression, spelling = parser.side()
+    parser.expect("")
+    return Criterion(expression, spelling, sign)
+
+
+def parse_constraints(text: str, names: Names) -> list[Constraint]:
+    """One constraint, or two for `low <= x <= high`."""
+    parser = _Parser(text, names)
+    sides, signs = [parser.side()], []
+    while relation := parser.take("<=", ">="):
+        signs.append(1 if relation == "<=" else -1)
+        sides.append(parser.side())
+    parser.expect("")
+    if not signs:
+        raise ExpressionError("a constraint needs <= or >=")
+    pairs = zip(itertools.pairwise(sides), signs, strict=True)
+    return [_constraint(left, right, sign) for (left, right), sign in pairs]
+
+
+def _constraint(
+    left: tuple[Expression, str], right: tuple[Expression, str], sign: int
+) -> Constraint:
+    if not symbols(left[0]):
+        left, right, sign = right, left, -sign
+    if not symbols(left[0]):
+        raise ExpressionError("compares two numbers")
+    if symbols(right[0]):
+        subtrahend = f"({right[1]})" if isinstance(right[0], Operation) else right[1]
+        return Constraint(Operation("-", left[0], right[0]), f"{left[1]} - {subtrahend}", sign)
+    bound = float(evaluate(right[0], {}))
+    if not math.isfinite(bound):
+        raise ExpressionError("its bound is not a finite number")
+    return Constraint(left[0], left[1], sign, bound)
+
+
+def _tokens(text: str, names: Names) -> list[_Token]:
+    # The study's own names come first, longest first, so a name may hold spaces or signs.
+    known = sorted({*names.decisions, *names.environment, *names.outputs} - {""}, key=len)
+    own = "|".join(map(re.escape, reversed(known))) or "(?!)"
+    pattern = rf"(?P<name>(?:{own})(?!\w)|[^\W\d]\w*)|(?P<number>{_NUMBER})|(?P<sign>\*\*|[<>]=|\S)"
+    tokens = [
+        _Token(str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start())
+        for match in re.finditer(pattern, text)
+    ]
+    if len(tokens) > limits.EXPRESSION_TOKENS:
+        raise ExpressionError(
+            f"longer than the limit of {limits.EXPRESSION_TOKENS} terms and signs"
+        )
+    return [*tokens, _Token("sign", "", len(text))]
+
+
+class _Parser:
+    def __init__(self, text: str, names: Names) -> None:
+        self._text, self._names = text, names
+        self._tokens = _tokens(text, names)
+        self._at = self._depth = 0
+
+    @property
+    def _next(self) -> _Token:
+        return self._tokens[self._at]
+
+    def take(self, *signs: str) -> str | None:
+        if self._next.kind != "sign" or self._next.text not in signs:
+            return None
+        self._at += 1
+        return self._tokens[self._at - 1].text
+
+    def expect(self, sign: str) -> None:
+        if self.take(sign) is None:
+            raise self._unexpected()
+
+    def _unexpected(self) -> ExpressionError:
+        found = self._next.text
+        cause = f'unexpected "{found}"{_HINTS.get(found, "")}' if found else "ends too early"
+        return ExpressionError(cause)
+
+    def side(self) -> tuple[Expression, str]:
+        start = self._next.start
+        expression = self._sum()
+        return expression, " ".join(self._text[start : self._next.start].split())
+
+    def _sum(self) -> Expression:
+        expression = self._product()
+        while operator := self.take("+", "-"):
+            expression = Operation(operator, expression, self._product())
+        return expression
+
+    def _product(self) -> Expression:
+        expression = self._signed()
+        while operator := self.take("*", "/"):
+            expression = Operation(operator, expression, self._signed())
+        return expression
+
+    def _signed(self) -> Expression:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            raise ExpressionError(f"nested deeper than the limit of {limits.NESTING} levels")
+        if operator := self.take("+", "-"):
+            expression: Expression = Operation(operator, 0.0, self._signed())
+        else:
+            expression = self._atom()
+            if self.take("^"):
+                expression = Operation("^", expression, self._signed())
+        self._depth -= 1
+        return expression
+
+    def _atom(self) -> Expression:
+        if self.take("("):
+            inner = self._sum()
+            self.expect(")")
+            return inner
+        token = self._next
+        if token.kind == "sign":
+            raise self._unexpected()
+        self._at += 1
+        if token.kind == "number":
+            return float(token.text)
+        return self._statistic(token.text) if self.take("(") else self._name(token.text)
+
+    def _statistic(self, kind: str) -> Statistic:
+        if kind.lower() not in REDUCTIONS:
+            raise ExpressionError(f'"{kind}" is not a statistic' + suggestion(kind, REDUCTIONS))
+        if self._next.kind != "name":
+            raise self._unexpected()
+        output = self._next.text
+        if output not in self._names.outputs:
+            hint = suggestion(output, self._names.outputs)
+            raise ExpressionError(f'"{output}" is not an output{hint}')
+        self._at += 1
+        self.expect(")")
+        return Statistic(kind.lower(), output)
+
+    def _name(self, name: str) -> Expression:
+        names = self._names
+        if name in names.decisions:
+            return name
+        if name in names.outputs and not names.environment:
+            return Statistic("mean", name)
+        if name in names.outputs:
+            raise ExpressionError(f'"{name}" is uncertain; use a statistic, such as mean({name})')
+        if name in names.environment:
+            raise ExpressionError(f'"{name}" is environmental; use decisions and statistics')
+        raise ExpressionError(f'unknown name "{name}"' + suggestion(name, names.decisions))

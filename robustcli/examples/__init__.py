@@ -1,0 +1,1 @@
+"""Simulators from the literature, reached through `python:` like any other."""

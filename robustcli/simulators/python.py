@@ -1,0 +1,146 @@
+"""The `python` simulator: a user's function, called with keywords."""
+
+import copy
+import functools
+import importlib
+import importlib.util
+import inspect
+import math
+import os
+import sys
+import traceback
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from robustcli.errors import InputError, suggestion
+from robustcli.simulators.runs import Result, Run
+from robustcli.simulators.source import Source
+
+
+@dataclass
+class PythonSimulator:
+    source: Source
+    factors: list[str]
+    parameters: dict[str, Any]
+    outputs: list[str]
+    _function: Callable[..., Any] = field(init=False)
+    _keywords: dict[str, str] = field(init=False)
+    _random: set[str] = field(init=False)  # which of `seed` and `rng` are ours to give
+
+    def load(self) -> None:
+        source = self.source
+        os.chdir(source.folder)
+        # Python trusts a cached .pyc after a same-length edit within one second.
+        sys.dont_write_bytecode = True
+        sys.path[:0] = map(str, source.roots)
+        sys.path.append(str(source.package_root))
+        try:
+            module = self._import()
+        except BaseException as error:
+            raise InputError(
+                f"{source.file.name} cannot be imported: {_describe(error)}"
+            ) from error
+        try:
+            function: Any = functools.reduce(getattr, source.function.split("."), module)
+        except AttributeError:
+            function = None
+        if not callable(function):
+            known = [name for name, value in vars(module).items() if inspect.isfunction(value)]
+            hint = suggestion(source.function, known)
+            raise InputError(f'{source.file.name} has no function "{source.function}"{hint}')
+        self._function = function
+        self._bind()
+
+    def _import(self) -> ModuleType:
+        source = self.source
+        if source.file.stem != source.module:
+            return importlib.import_module(source.module)
+        # By path, as the file may be called `my-model.py`, or `queue.py` like a loaded module.
+        name = source.module if source.module not in sys.modules else f"_user_{source.module}"
+        spec = importlib.util.spec_from_file_location(name, source.file)
+        assert spec is not None
+        assert spec.loader is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module
+
+    def _bind(self) -> None:
+        given = [*self.factors, *self.parameters]
+        try:
+            signature = inspect.signature(self._function)
+        except ValueError:  # compiled functions may not tell
+            self._keywords, self._random = {name: name for name in given}, set()
+            return
+        named = signature.parameters
+        # Python normalizes identifiers: an argument typed with a micro sign is a Greek mu.
+        forms = {name: unicodedata.normalize("NFKC", name) for name in given}
+        self._keywords = {name: form if form in named else name for name, form in forms.items()}
+        self._random = {"seed", "rng"} & named.keys() - set(given)
+        try:
+            signature.bind(**dict.fromkeys([*self._keywords.values(), *self._random]))
+        except TypeError as error:
+            function = f"{self.source.function}({', '.join(named)})"
+            cause = f"{function} cannot be called with {', '.join(given)}: {error}"
+            raise InputError(cause) from error
+
+    def __call__(self, run: Run) -> Result:
+        given = run.inputs | copy.deepcopy(self.parameters)  # a run may change a list in place
+        keywords = {self._keywords[name]: value for name, value in given.items()}
+        if "seed" in self._random:
+            keywords["seed"] = run.seed
+        if "rng" in self._random:
+            keywords["rng"] = np.random.default_rng(run.seed)
+        try:
+            returned = self._function(**keywords)
+        except BaseException as error:  # `sys.exit` too
+            return Result("failed", error=_describe(error))
+        return self._result(returned)
+
+    def _result(self, returned: Any) -> Result:
+        if hasattr(returned, "_asdict"):
+            returned = returned._asdict()
+        if hasattr(returned, "keys"):
+            named = dict(returned)
+        elif len(self.outputs) == 1:
+            named = {self.outputs[0]: returned}
+        else:
+            cause = f"returned {returned!r:.80}, not a mapping of {', '.join(self.outputs)}"
+            return Result("failed", error=cause)
+        # Outputs that the study does not name are kept too: naming one later costs no runs.
+        numbers = {str(name): _number(value) for name, value in named.items()}
+        finite = {name: value for name, value in numbers.items() if math.isfinite(value)}
+        for name in self.outputs:
+            if name not in named:
+                cause = f'returned no "{name}", only: {", ".join(numbers) or "nothing"}'
+                return Result("failed", error=cause)
+            if name not in finite:
+                return Result(
+                    "failed", error=f'"{name}" is {named[name]!r:.80}, not a finite number'
+                )
+        return Result("ok", finite, used_seed=bool(self._random))
+
+
+def _number(value: Any) -> float:
+    try:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.item()
+        return math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _describe(error: BaseException) -> str:
+    """The exception, and the innermost line of the user's code."""
+    text = f"{type(error).__name__}: {error}"
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename != __file__ and "importlib" not in frame.filename
+    ]
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    return f"{text} ({os.path.basename(own[-1].filename)}:{own[-1].lineno})" if own else text

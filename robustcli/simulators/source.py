@@ -1,0 +1,110 @@
+"""Where a Python simulator's code is, and which local modules it imports. Nothing is run."""
+
+import ast
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Source:
+    module: str
+    function: str
+    file: Path
+    folder: Path  # the config's
+    roots: tuple[Path, ...]  # folders whose modules all count as local
+    package_root: Path  # the folder that holds the module's top-level package
+
+    def files(self) -> dict[str, Path]:
+        """The code by name: the file, and the local modules that it imports, directly or not."""
+        found: dict[Path, str] = {}
+        waiting = [self.file, *self._files_of(self.module.rpartition(".")[0])]
+        while waiting:
+            file = waiting.pop()
+            if file not in found:
+                found[file] = self._label(file)
+                for level, module in _imports(file):
+                    near = [file.parents[level - 1]] if 0 < level <= len(file.parents) else None
+                    waiting += self._files_of(module, near)
+        return {label: file for file, label in found.items()}
+
+    def _label(self, file: Path) -> str:
+        # Labels do not depend on where the study lies, so it can be moved.
+        installed = self.package_root not in self.roots and file.is_relative_to(self.package_root)
+        return Path(
+            os.path.relpath(file, self.package_root if installed else self.folder)
+        ).as_posix()
+
+    def _files_of(self, module: str, folders: list[Path] | None = None) -> Iterator[Path]:
+        if folders is None:
+            own_package = module.split(".")[0] == self.module.split(".")[0]
+            folders = [*self.roots, *[self.package_root] * own_package]
+        yield from filter(None, _walk(module, folders))
+
+
+def locate(reference: str, folder: Path) -> Source:
+    """Raises FileNotFoundError with the cause."""
+    place, _, function = reference.rpartition(":")
+    folder = folder.resolve()
+    if place.endswith(".py"):
+        file = (folder / Path(place).expanduser()).resolve()
+        if not file.is_file():
+            raise FileNotFoundError(f"there is no file {file}")
+        top = file.parent
+        while (top / "__init__.py").exists() and top.name.isidentifier():
+            top = top.parent
+        module = ".".join([*file.parent.relative_to(top).parts, file.stem])
+        return Source(module, function, file, folder, (file.parent, folder), top)
+
+    package_root = _root_of(place.split(".")[0], folder)
+    steps = list(_walk(place, [package_root])) if package_root else []
+    found = steps[-1] if len(steps) == place.count(".") + 1 else None
+    if package_root is None or found is None:
+        raise FileNotFoundError(f'there is no module "{place}" beside the config or installed')
+    return Source(place, function, found, folder, (folder,), package_root)
+
+
+def _root_of(package: str, folder: Path) -> Path | None:
+    if not package.isidentifier():
+        return None
+    local = PathFinder.find_spec(package, [str(folder)])
+    # A bare folder of that name must not hide an installed package.
+    spec = local if local and local.origin else find_spec(package) or local
+    if spec is None:
+        return None
+    if spec.submodule_search_locations:
+        return Path(next(iter(spec.submodule_search_locations))).parent
+    return Path(spec.origin).parent if spec.origin and spec.has_location else None
+
+
+def _walk(module: str, folders: list[Path]) -> Iterator[Path | None]:
+    """The file of each package on the way to a module, then its own, as far as they exist."""
+    search = [str(folder) for folder in folders]
+    for part in module.split(".") if module else ():
+        spec = PathFinder.find_spec(part, search)
+        if spec is None:
+            return
+        yield Path(spec.origin) if spec.origin else None
+        search = [str(Path(folder, part)) for folder in search if Path(folder, part).is_dir()]
+
+
+def _imports(file: Path) -> Iterator[tuple[int, str]]:
+    """Each imported name, with the number of leading dots."""
+    if file.suffix != ".py":
+        return
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError, OSError):
+        return  # loading or hashing the file reports it
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((0, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:  # the name may be a module or a thing in one
+                yield node.level, ".".join(filter(None, [node.module, alias.name]))

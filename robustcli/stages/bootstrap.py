@@ -1,0 +1,59 @@
+"""`bootstrap`: how far to trust the statistics at the optimum and along the frontier."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from robustcli.robust.problem import Problem
+from robustcli.robust.region import confidence_regions
+from robustcli.sampling.streams import stream
+from robustcli.stages.context import Context, Outcome
+from robustcli.stages.solutions import points_of, read_model, records
+
+
+def execute(context: Context) -> Outcome:
+    study, model = context.study, read_model(context)
+    options = study.config.bootstrap
+    solutions, problems = _solutions(context)
+    regions = confidence_regions(
+        model,
+        points_of(model, solutions),
+        problems,
+        method=options.method,
+        resamples=options.resamples,
+        confidence=options.confidence,
+        rng=stream(study.config.seed, "bootstrap"),
+    )
+    intervals = [interval for region in regions for interval in region]
+    table = solutions.loc[solutions.index.repeat(list(map(len, regions)))].reset_index(drop=True)
+    table["_statistic"] = [str(interval.statistic) for interval in intervals]
+    for name in ("estimate", "lower", "upper", "violation"):
+        table[f"_{name}"] = [getattr(interval, name) for interval in intervals]
+
+    draws = table.loc[
+        table.index.repeat(options.resamples), ["_solution", "_threshold", "_statistic"]
+    ]
+    draws["_resample"] = np.tile(np.arange(options.resamples), len(table))
+    draws["_value"] = np.concatenate([interval.draws for interval in intervals])
+
+    warnings = []
+    enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))
+    if options.resamples < enough:
+        warnings.append(f"this confidence needs at least {enough} resamples to reach its tails")
+    summary = options.model_dump() | {"intervals": records(table)}
+    return Outcome({"bootstrap": table, "bootstrap_draws": draws}, summary, warnings)
+
+
+def _solutions(context: Context) -> tuple[pd.DataFrame, list[Problem]]:
+    """The optimum and the frontier's points, each with the problem that it solves."""
+    study, trade_off = context.study, context.study.trade_off
+    columns = ["_solution", "_threshold", *study.config.decisions]
+    optimum = context.directory.read("optimum").assign(_solution="optimum", _threshold=math.nan)
+    if trade_off is None:
+        return optimum[columns], [study.problem]
+    if trade_off.constraint in study.problem.constraints:
+        optimum["_threshold"] = trade_off.constraint.bound
+    frontier = context.directory.read("pareto").assign(_solution="frontier")
+    problems = [trade_off.problem.with_bound(trade_off.varied, t) for t in frontier["_threshold"]]
+    return pd.concat([optimum, frontier], ignore_index=True)[columns], [study.problem, *problems]

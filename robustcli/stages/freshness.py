@@ -1,0 +1,99 @@
+"""Whether a stage's artifacts still follow from the config and from what the stage read."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from robustcli.errors import Exit, PoorFitError, StaleError
+from robustcli.stages.context import Context
+from robustcli.stages.graph import Stage, writer
+from robustcli.store.run_directory import file_name
+
+_MOST_REASONS = 4
+
+
+@dataclass(frozen=True)
+class State:
+    name: str  # fresh, missing, stale or skipped
+    reason: str = ""
+    users_file: bool = False
+
+
+def input_hashes(stage: Stage, context: Context) -> dict[str, str]:
+    found = {name: context.directory.find(name) for name in stage.inputs(context.study)}
+    artifacts = {file_name(name): each.content if each else "" for name, each in found.items()}
+    return artifacts | stage.files(context.study)
+
+
+def own_state(stage: Stage, context: Context) -> State:
+    """Judged by the files as they are, whether or not earlier stages are up to date."""
+    if reason := stage.skipped_because(context.study):
+        return State("skipped", reason)
+    for name in stage.writes:
+        artifact, file = context.directory.find(name), file_name(name)
+        if artifact is None:
+            return State("missing", f"there is no {file}")
+        if not artifact.readable:
+            return State("stale", f"{file} is not a readable parquet file", stage.swappable)
+        if artifact.provenance is None and stage.swappable:
+            return State("fresh", f"{file} is your own or was edited, and is used as it is", True)
+        if artifact.provenance is None or artifact.provenance.stage != stage.name:
+            return State("stale", f"{file} was changed outside robustcli")
+    settings, inputs = stage.settings(context.study), input_hashes(stage, context)
+    for provenance in filter(None, map(context.directory.provenance, stage.writes)):
+        reasons = [
+            f"{key} changed{_from_to(provenance.config, settings, key)}"
+            for key in _differences(provenance.config, settings)
+        ]
+        reasons += [f"{file} changed" for file in _differences(provenance.inputs, inputs)]
+        if reasons:
+            return State("stale", "; ".join(reasons[:_MOST_REASONS]))
+    return State("fresh")
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    return [key for key in old | new if key not in old or key not in new or old[key] != new[key]]
+
+
+def _from_to(old: dict[str, Any], new: dict[str, Any], key: str) -> str:
+    before, after = (
+        json.dumps(side[key], ensure_ascii=False) if key in side else "unset" for side in (old, new)
+    )
+    return f" from {before} to {after}" if len(before + after) < 90 else ""
+
+
+def first_unready(stage: Stage, context: Context) -> tuple[Stage, State] | None:
+    """The earliest stage that is not fresh, among this one and those that it stands on."""
+    state = own_state(stage, context)
+    if not state.users_file:
+        for name in stage.inputs(context.study):
+            if earlier := first_unready(writer(name), context):
+                return earlier
+    return None if state.name == "fresh" else (stage, state)
+
+
+def state_of(stage: Stage, context: Context) -> State:
+    state = own_state(stage, context)
+    if state.name == "fresh" and (earlier := first_unready(stage, context)):
+        return State("stale", f"{earlier[0].name} is {earlier[1].name}: {earlier[1].reason}")
+    return state
+
+
+def require_fresh(artifacts: list[str], context: Context) -> None:
+    for name in artifacts:
+        needed = writer(name)
+        if unready := first_unready(needed, context):
+            stage, state = unready
+            command = context.command("run", f"--until {needed.name}")
+            if stage is needed or state.users_file:
+                command = context.command(stage.name, "--force" * state.users_file)
+            raise StaleError(
+                f"{context.directory.path(name)} is not ready, as {stage.name} is {state.name}:"
+                f" {state.reason}.\nRun: {command}"
+            )
+
+
+def require_accepted_fit(context: Context) -> None:
+    provenance = context.directory.provenance("model")
+    if provenance and provenance.exit_code == Exit.POOR_FIT:
+        raise PoorFitError("\n".join(provenance.summary["missed"]))

@@ -1,0 +1,164 @@
+"""The finished runs as the numerics take them: in the unit box, scattered or as a crossed table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from robustcli import limits
+from robustcli.arrays import Flags, Floats, Ints, distinct_rows
+from robustcli.config.study import Study
+from robustcli.errors import InputError
+from robustcli.robust.crossed_fit import MOST_INTERPOLATED_SCENARIOS
+from robustcli.sampling.axes import Box
+from robustcli.sampling.environment import Environment
+from robustcli.sampling.weighted import Scenarios
+from robustcli.stages.run_tables import matrix
+
+
+@dataclass(frozen=True)
+class Observations:
+    study: Study
+    source: str  # the file to name in messages
+    runs: pd.DataFrame
+    box: Box
+    environment: Environment
+
+    @cached_property
+    def decisions(self) -> Floats:
+        return self.box.to_unit(matrix(self.runs, self.study.free_decisions))
+
+    @cached_property
+    def conditions(self) -> Floats:
+        return self.environment.box.to_unit(matrix(self.runs, self.study.uncertain_factors))
+
+    @cached_property
+    def inputs(self) -> Floats:
+        return np.hstack([self.decisions, self.conditions])
+
+    @cached_property
+    def ok(self) -> Flags:
+        return np.asarray(self.runs["_status"] == "ok")
+
+    def output(self, name: str) -> Floats:
+        return np.asarray(self.runs[name], dtype=float)
+
+    def require_variation(self, rows: Ints) -> None:
+        """A factor that never moves would silently seem to have no effect."""
+        if not len(rows):
+            raise InputError(f"{self.source}: too few runs have results to fit a model")
+        names = self.study.free_decisions + self.study.uncertain_factors
+        for name, values in zip(names, self.inputs[rows].T, strict=True):
+            if not np.ptp(values):
+                cause = "has one value in all usable runs, so its effect cannot be learnt"
+                raise InputError(f'{self.source}: column "{name}" {cause}')
+
+    def require_size(self, points: int) -> None:
+        if points > limits.KRIGING_POINTS:
+            cause = f"{points:,} different points are past Kriging's limit"
+            raise InputError(f"{self.source}: {cause} of {limits.KRIGING_POINTS:,}")
+
+
+def _averages(values: Floats, groups: Ints, size: int) -> Floats:
+    """The mean of each group, NaN for an empty one. Sorting makes it independent of row order."""
+    order = np.argsort(values)
+    totals = np.bincount(groups[order], values[order], size)
+    counts = np.bincount(groups, minlength=size)
+    return np.asarray(totals / np.where(counts, counts, np.nan))
+
+
+class Scattered:
+    """Points over decisions and environment together. Repeated ones are averaged."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
+        self._good = np.flatnonzero(observations.ok)
+        observations.require_variation(self._good)
+        first, self._groups = distinct_rows(observations.inputs[self._good])
+        observations.require_size(len(first))
+        self.rows = self._good[first]
+        self.x = observations.inputs[self.rows]
+
+    def y(self, output: str) -> Floats:
+        return _averages(self._observations.output(output)[self._good], self._groups, len(self.x))
+
+
+class Crossed:
+    """Decision points by scenarios. A point that has under half of its results is left out."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
+        point_rows, points = distinct_rows(observations.decisions)
+        self._scenario_rows, self._scenario_of = distinct_rows(observations.conditions)
+        self._shape = len(point_rows), len(self._scenario_rows)
+        self._cells = points * self._shape[1] + self._scenario_of
+        self._all_point_rows = point_rows
+
+    @property
+    def is_crossed(self) -> bool:
+        return 2 * len(np.unique(self._cells)) > self._shape[0] * self._shape[1]
+
+    def _counts(self, rows: Flags | slice) -> Ints:
+        counts = np.bincount(self._cells[rows], minlength=self._shape[0] * self._shape[1])
+        return counts.reshape(self._shape)
+
+    @cached_property
+    def kept(self) -> Flags:
+        present = (self._counts(self._observations.ok) > 0).sum(axis=1)
+        return np.asarray(present >= max(self._shape[1] / 2, 2))
+
+    @cached_property
+    def point_rows(self) -> Ints:
+        """A run at each kept point."""
+        observations = self._observations
+        usable = observations.ok & self.kept[self._cells // self._shape[1]]
+        observations.require_variation(np.flatnonzero(usable))
+        observations.require_size(int(self.kept.sum()))
+        return self._all_point_rows[self.kept]
+
+    @property
+    def points(self) -> Floats:
+        return self._observations.decisions[self.point_rows]
+
+    @property
+    def conditions(self) -> Floats:
+        return self._observations.conditions[self._scenario_rows]
+
+    @cached_property
+    def rows(self) -> Ints:
+        """A successful run in each cell, and -1 in a gap."""
+        rows = np.full(self._shape[0] * self._shape[1], -1)
+        good = np.flatnonzero(self._observations.ok)
+        rows[self._cells[good]] = good
+        return np.asarray(rows.reshape(self._shape)[self.kept])
+
+    def table(self, output: str) -> Floats:
+        ok, size = self._observations.ok, self._shape[0] * self._shape[1]
+        cells = _averages(self._observations.output(output)[ok], self._cells[ok], size)
+        return np.asarray(cells.reshape(self._shape)[self.kept])
+
+    def scenarios(self, fine: Scenarios) -> tuple[Scenarios, bool]:
+        """The weighted scenarios, and whether their weights are too rough to take statistics with.
+
+        Under `sampling: auto`, the runs' own weights count only if they give the environment's
+        means and variances. A user's table, or ours after an edit, may have none that do.
+        """
+        observations, count = self._observations, self._shape[1]
+        if observations.study.config.design.sampling == "auto":
+            weights = _averages(observations.output("_weight"), self._scenario_of, count)
+            natural = matrix(observations.runs, observations.study.uncertain_factors)[
+                self._scenario_rows
+            ]
+            weighted = Scenarios(natural, weights / (weights.sum() or 1))
+            if observations.environment.is_represented_by(weighted):
+                return Scenarios(self.conditions, weighted.weights), False
+            if count <= MOST_INTERPOLATED_SCENARIOS:
+                nearest = KDTree(self.conditions).query(fine.values)[1]
+                shares = np.bincount(nearest, fine.weights, count).astype(float)
+                return Scenarios(self.conditions, shares), True
+        # A sample of a discrete factor repeats its values; a repeat of every run does not count.
+        repeats = np.maximum(np.median(self._counts(slice(None)), axis=0), 1).astype(int)
+        repeats //= np.gcd.reduce(repeats)
+        return Scenarios(self.conditions, repeats / repeats.sum(), int(repeats.sum())), False

@@ -1,0 +1,33 @@
+"""`pareto`: the optimum for each of a range of thresholds."""
+
+from robustcli.errors import Exit
+from robustcli.robust.solver import Solver
+from robustcli.sampling.streams import stream
+from robustcli.stages.context import Context, Outcome
+from robustcli.stages.solutions import read_model, records, solutions_frame
+
+
+def execute(context: Context) -> Outcome:
+    study, model = context.study, read_model(context)
+    trade_off, wanted = study.trade_off, study.config.pareto.thresholds
+    assert trade_off is not None
+    solver = Solver(model, trade_off.problem, stream(study.config.seed, "solver"))
+    thresholds, solutions = zip(*solver.frontier(trade_off.varied, wanted), strict=True)
+    frontier = solutions_frame(study, model, solutions, trade_off.problem.statistics)
+    frontier.insert(0, "_threshold", thresholds)
+
+    varied, feasible = trade_off.constraint, bool(frontier["_feasible"].any())
+    warnings = []
+    if isinstance(wanted, int) and len(frontier) == 1 and feasible:
+        warnings.append(
+            f"the frontier is one point: the best solution is also best in {varied.text}"
+        )
+    summary = {
+        "varied": varied.text,
+        "relation": varied.relation,
+        "attainable": solver.attainable(trade_off.varied),
+        "frontier": records(frontier),
+    }
+    return Outcome(
+        {"pareto": frontier}, summary, warnings, Exit.DONE if feasible else Exit.INFEASIBLE
+    )

@@ -1,0 +1,65 @@
+"""`predict`: the statistics at a user's own decisions, with their standard errors."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from robustcli.arrays import Floats
+from robustcli.config.study import Study
+from robustcli.errors import InputError
+from robustcli.stages.context import Context
+from robustcli.stages.run_tables import check_domain, factor_columns
+from robustcli.stages.solutions import points_of, read_model
+from robustcli.store.tables import Table, read_table
+
+
+def predict(context: Context, path: Path) -> pd.DataFrame:
+    study, model = context.study, read_model(context)
+    table = read_table(path, model.decisions, model.fixed_names)
+    values = {name: _decision(context, table, name) for name in table.columns}
+    frame = _as_given(study, table, values)
+    points, statistics = points_of(model, frame), study.reported_statistics
+    with threadpool_limits(1):
+        estimates = model.statistics(statistics, points)
+        errors = model.collect(statistics, lambda each, kinds: each.standard_errors(kinds, points))
+    for statistic in statistics:
+        frame[str(statistic)], frame[f"se({statistic})"] = estimates[statistic], errors[statistic]
+    return frame
+
+
+def _decision(context: Context, table: Table, name: str) -> Floats:
+    study, values = context.study, table.numbers(name)
+    check_domain(study, table, name, values)
+    low, high = study.config.decisions[name].bounds
+    outside = (values < low) | (values > high)
+    if outside.any() and low == high:
+        cause = f"the study fixes it at {low:.12g}, so the model knows no other value"
+        raise table.error(int(np.argmax(outside)), name, cause)
+    if outside.any():
+        context.reporter.warn(
+            f"{table.path}: {name} lies outside {low:.12g} to {high:.12g} in {outside.sum()} rows,"
+            " where the model extrapolates"
+        )
+    return values
+
+
+def _as_given(study: Study, table: Table, values: dict[str, Floats]) -> pd.DataFrame:
+    """The user's other columns pass through, so that labels stay with their rows."""
+    decisions = factor_columns(study, values, len(table.rows))
+    names = {position: name for name, position in table.columns.items()}
+    columns: dict[str, Any] = {}
+    for position, title in enumerate(table.header):
+        if position in names:
+            columns[names[position]] = decisions[names[position]]
+        elif title in columns:
+            raise InputError(f'{table.path}: two columns are called "{title}"')
+        elif title:
+            cells = table.cells(position)
+            mixed = len({type(cell) for cell in cells} - {type(None), int}) > 1 or (
+                {int, str} <= {type(cell) for cell in cells}
+            )
+            columns[title] = [None if c is None else str(c) for c in cells] if mixed else cells
+    return pd.DataFrame(columns)

@@ -1,0 +1,129 @@
+"""Tables of runs: ours as they are, and a user's brought into the same shape."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustcli.arrays import Floats
+from robustcli.config.study import Study
+from robustcli.sampling.streams import run_seeds
+from robustcli.stages.context import Context
+from robustcli.store.tables import Table, read_table
+
+BOOKKEEPING = ["_run", "_point", "_scenario", "_replication", "_seed", "_weight"]
+_MOST_NAMED = 6
+
+
+def factor_columns(study: Study, values: Mapping[str, Floats], count: int) -> dict[str, Any]:
+    """In the config's order, with whole-number factors as integers."""
+    columns: dict[str, Any] = {}
+    for name, factor in study.factors.items():
+        if name in values or name in study.constants:
+            column = values[name] if name in values else np.full(count, study.constants[name])
+            whole = factor.whole and np.array_equal(column, np.round(column))
+            columns[name] = column.astype(np.int64 if whole else float)
+    return columns
+
+
+def matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
+    return np.ascontiguousarray(frame[names].to_numpy(dtype=float))
+
+
+def runs_frame(study: Study, values: Mapping[str, Floats], **given: Any) -> pd.DataFrame:
+    """A design from its factors' values. Bookkeeping that is not `given` follows from them."""
+    count = len(next(iter({**values, **given}.values())))
+    frame = pd.DataFrame(factor_columns(study, values, count))
+
+    def groups(names: list[str]) -> Any:
+        return (
+            frame.groupby(names, sort=False).ngroup().to_numpy() if names else np.zeros(count, int)
+        )
+
+    scenario = groups(study.uncertain_factors)
+    first = np.unique(scenario, return_index=True)[1]
+    seeds = run_seeds(study.config.seed, matrix(frame, study.uncertain_factors)[first])
+    bookkeeping = {
+        "_run": np.arange(count),
+        "_point": groups(study.free_decisions),
+        "_scenario": scenario,
+        "_replication": np.zeros(count, int),
+        "_seed": seeds[scenario],
+        "_weight": np.ones(count),
+    }
+    return pd.concat([pd.DataFrame(bookkeeping | given), frame], axis=1)
+
+
+def with_results(
+    design: pd.DataFrame, outputs: Mapping[str, Floats], ok: Any = True
+) -> pd.DataFrame:
+    """Add outputs. A run counts as failed if one is missing, or if it is not `ok`."""
+    complete = np.all([np.isfinite(values) for values in outputs.values()], axis=0)
+    results = {
+        **outputs,
+        "_status": np.where(complete & ok, "ok", "failed"),
+        "_error": np.where(complete, "", "an output is empty or not finite"),
+    }
+    return pd.concat([design, pd.DataFrame(results, index=design.index)], axis=1)
+
+
+def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
+    outputs = list(study.config.outputs) if results else []
+    required = study.free_decisions + study.uncertain_factors + outputs
+    table = read_table(path, required, [*study.constants, *BOOKKEEPING, "_status"])
+    values = {name: table.numbers(name) for name in study.factors if name in table.columns}
+    for name in values:
+        check_domain(study, table, name, values[name])
+    design = runs_frame(study, values, **_usable_bookkeeping(table))
+    if not results:
+        return design
+    ok: Any = True
+    if "_status" in table.columns:
+        ok = ~np.isin(np.array(table.cells(table.columns["_status"]), str), ["failed", "timeout"])
+    return with_results(design, {name: table.numbers(name, gaps=True) for name in outputs}, ok)
+
+
+def _usable_bookkeeping(table: Table) -> dict[str, Any]:
+    """Rows added by hand leave gaps and repeats here; such a column is worked out anew."""
+    kept: dict[str, Any] = {"_run": np.arange(len(table.rows))}
+    for name in ("_run", "_replication", "_seed", "_weight"):
+        if name in table.columns:
+            values = table.numbers(name, gaps=True)
+            repeats = name == "_run" and len(np.unique(values)) < len(values)
+            if (values >= 0).all() and not repeats:
+                kept[name] = values if name == "_weight" else values.astype(np.int64)
+    return kept
+
+
+def check_domain(study: Study, table: Table, name: str, values: Floats) -> None:
+    """Some factors are modelled by their logarithm or root, which not every number has."""
+    factor = study.factors[name]
+    scale = getattr(factor, "dist", None) or factor.model_dump()["scale"]
+    if scale in ("log", "lognormal"):
+        wrong, needed = values <= 0, "above 0"
+    else:
+        wrong, needed = (values < 0) & (scale in ("gamma", "weibull", "exponential")), "at least 0"
+    if wrong.any():
+        raise table.error(
+            int(np.argmax(wrong)), name, f"must be {needed}, as the factor is {scale}"
+        )
+
+
+def read_runs(context: Context, artifact: str) -> pd.DataFrame:
+    """`design` or `simulations`, whoever wrote it."""
+    directory = context.directory
+    if directory.provenance(artifact) is not None:
+        return directory.read(artifact)
+    return read_users_runs(context.study, directory.path(artifact), artifact == "simulations")
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    pairs = [f"{name} = {value:.6g}" for name, value in values.items()]
+    return ", ".join(pairs[:_MOST_NAMED] + ["..."] * (len(pairs) > _MOST_NAMED))
+
+
+def describe_run(study: Study, runs: pd.DataFrame, row: int) -> str:
+    inputs = {name: runs[name].iloc[row] for name in study.factors if name not in study.constants}
+    return f"run {runs['_run'].iloc[row]} ({describe(inputs)})"

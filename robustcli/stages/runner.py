@@ -1,0 +1,77 @@
+"""Bringing one stage up to date."""
+
+import importlib
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from robustcli.errors import Exit, InputError
+from robustcli.stages.context import Context, Outcome
+from robustcli.stages.freshness import (
+    input_hashes,
+    own_state,
+    require_accepted_fit,
+    require_fresh,
+)
+from robustcli.stages.graph import Stage
+from robustcli.store.provenance import Provenance
+
+
+@dataclass(frozen=True)
+class Report:
+    stage: str
+    status: str  # ran, fresh or skipped
+    exit_code: int = Exit.DONE
+    summary: dict[str, Any] = field(default_factory=dict)
+
+
+def update(stage: Stage, context: Context, force: bool) -> Report:
+    """Run the stage if it is stale. The caller holds the run directory's lock."""
+    directory, reporter = context.directory, context.reporter
+    state = own_state(stage, context)
+    if state.name == "skipped":
+        reporter.note(f"{stage.name}: skipped, as {state.reason}")
+        return Report(stage.name, "skipped")
+    if state.users_file and not force:
+        replace = f"To replace it, run: {context.command(stage.name, '--force')}"
+        if state.name != "fresh":
+            raise InputError(f"{directory.root}: {state.reason}.\n{replace}")
+        directory.touch(stage.writes[0])
+        reporter.warn(f"{stage.name}: nothing to do: {state.reason}. {replace}")
+        return Report(stage.name, "fresh", summary={"own_file": True})
+
+    require_fresh(stage.inputs(context.study), context)
+    if "model" in stage.reads:
+        require_accepted_fit(context)
+    fresh = state.name == "fresh" and not force
+    if fresh:
+        for name in stage.writes:
+            directory.touch(name)
+        reporter.note(f"{stage.name}: up to date, nothing to do")
+    else:
+        reporter.detail(f"{stage.name}: running, as {state.reason or '--force was given'}")
+        _execute(stage, context)
+    provenance = directory.provenance(stage.writes[0])
+    assert provenance is not None
+    for warning in provenance.summary["warnings"]:
+        reporter.warn(warning)
+    return Report(stage.name, "fresh" if fresh else "ran", provenance.exit_code, provenance.summary)
+
+
+def _execute(stage: Stage, context: Context) -> None:
+    from threadpoolctl import threadpool_limits
+
+    started = time.monotonic()
+    # Hashed first: a file edited while the stage runs must leave it stale.
+    inputs = input_hashes(stage, context)
+    execute = importlib.import_module(f"robustcli.stages.{stage.name}").execute
+    # The rounding of threaded sums depends on the number of threads, and results must not.
+    with threadpool_limits(1):
+        outcome: Outcome = execute(context)
+    summary = outcome.summary | {"warnings": outcome.warnings}
+    settings = stage.settings(context.study)
+    provenance = Provenance(stage.name, settings, inputs, summary, int(outcome.exit_code))
+    for name in stage.writes:
+        if kept := context.directory.write(name, outcome.tables[name], provenance):
+            context.reporter.warn(f"the file that stood here is kept as {kept}")
+    context.reporter.detail(f"{stage.name}: took {time.monotonic() - started:.2f} s")

@@ -1,0 +1,54 @@
+"""Between points of a fitted model and rows of a table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustcli.arrays import Floats
+from robustcli.config.study import Study
+from robustcli.robust.expressions import evaluate
+from robustcli.robust.model import Model
+from robustcli.robust.solver import Solution
+from robustcli.stages.context import Context
+from robustcli.stages.run_tables import factor_columns, matrix
+from robustcli.store.model_file import model_from_frame
+
+
+def read_model(context: Context) -> Model:
+    return model_from_frame(context.directory.read("model"))
+
+
+def decision_columns(study: Study, model: Model, points: Floats) -> dict[str, Any]:
+    columns = factor_columns(study, model.decision_values(points), len(points))
+    return {name: columns[name] for name in study.config.decisions}
+
+
+def points_of(model: Model, frame: pd.DataFrame) -> Floats:
+    return model.box.to_unit(matrix(frame, list(model.decisions)))
+
+
+def solutions_frame(
+    study: Study, model: Model, solutions: Sequence[Solution], extra: Sequence[Any] = ()
+) -> pd.DataFrame:
+    """Decisions, statistics (the study's and `extra`), `_objective` and `_feasible`."""
+    points = np.reshape(
+        [solution.point for solution in solutions], (len(solutions), len(model.box))
+    )
+    statistics = list(dict.fromkeys([*study.reported_statistics, *extra]))
+    # One point at a time, as the solver saw it: a batch rounds differently, perhaps past a bound.
+    symbols = [model.symbols(statistics, point[None]) for point in points]
+    columns = decision_columns(study, model, points)
+    for statistic in statistics:
+        columns[str(statistic)] = np.array([each[statistic][0] for each in symbols])
+    objective = study.problem.objective.expression
+    columns["_objective"] = np.array([evaluate(objective, each)[0] for each in symbols])
+    columns["_feasible"] = np.array([solution.feasible for solution in solutions], dtype=bool)
+    return pd.DataFrame(columns)
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for a summary, in which a number that is not finite becomes null."""
+    finite = frame.replace([np.inf, -np.inf], np.nan)
+    return list(finite.astype(object).where(finite.notna(), None).to_dict("records"))

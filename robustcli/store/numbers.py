@@ -1,0 +1,75 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_MISSING = re.compile(r"|-|[-+]?(nan|inf|infinity)|na|n/a|none|null|#[a-z/0]+[!?]?|\*+", re.I)
+_EXPONENT = r"(?P<exponent>[eEdD][-+]?[0-9]+)?"
+_SPACED = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_STYLES = {
+    decimal: re.compile(
+        rf"(?P<whole>[-+]?(?:[1-9][0-9]{{0,2}}(?:\{group}[0-9]{{3}})+|[0-9]*))"
+        rf"(?:\{decimal}(?P<fraction>[0-9]*))?{_EXPONENT}"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+class NumberError(ValueError):
+    pass
+
+
+def _tidy(text: str) -> str:
+    return _SPACED.sub("", text.strip().replace("\u2212", "-"))
+
+
+def _read(text: str, decimal: str) -> float | None:
+    match = _STYLES[decimal].fullmatch(text)
+    if not match or not re.search("[0-9]", match["whole"] + (match["fraction"] or "")):
+        return None
+    whole = re.sub("[.,]", "", match["whole"])
+    return float(f"{whole}.{match['fraction'] or 0}e{(match['exponent'] or 'e0')[1:]}")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What the cells that can be read in only one way show about the others, such as `1,234`."""
+
+    decimal_marks: frozenset[str]
+    group_marks: frozenset[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[str], semicolons: bool) -> "Notation":
+        decimals, groups = set(), set()
+        for text in map(_tidy, cells):
+            styles = [decimal for decimal in _STYLES if _read(text, decimal) is not None]
+            if len(styles) == 1:
+                marks = set(text) & {".", ","}
+                decimals |= marks & set(styles)
+                groups |= marks - set(styles)
+        # Files with semicolons come from where `1.234` is a thousand; elsewhere it is not.
+        if not semicolons and "," not in decimals and "." not in groups:
+            decimals.add(".")
+        return cls(frozenset(decimals), frozenset(groups))
+
+    def number(self, cell: str) -> float:
+        """NaN for an empty cell, or one that says that there is no value."""
+        text = _tidy(cell)
+        if _MISSING.fullmatch(text):
+            return math.nan
+        if either := _EITHER.fullmatch(text):
+            mark = either[1]
+            as_decimal, as_group = text.replace(mark, "."), text.replace(mark, "")
+            if (mark in self.decimal_marks) == (mark in self.group_marks):
+                raise NumberError(
+                    f'"{text}" could be {as_group} or {as_decimal};'
+                    f" write {as_group} or {as_decimal}0"
+                )
+            return float(as_decimal if mark in self.decimal_marks else as_group)
+        for decimal in _STYLES:
+            if (value := _read(text, decimal)) is not None:
+                return value
+        raise NumberError(f'"{cell.strip()[:60]}" is not a number')

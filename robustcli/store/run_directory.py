@@ -1,0 +1,114 @@
+"""The run directory: its artifacts and its lock."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from robustcli.errors import RobustError
+from robustcli.store.files import PARTIAL, replacing
+from robustcli.store.provenance import METADATA_KEY, Provenance, hash_file, hash_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Artifact:
+    """A file as found. It has no provenance if a user made or edited it, or if it is unreadable."""
+
+    content: str
+    provenance: Provenance | None
+    readable: bool = True
+
+
+def file_name(artifact: str) -> str:
+    return f"{artifact}.parquet"
+
+
+class RunDirectory:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._found: dict[str, Artifact | None] = {}
+
+    def path(self, name: str) -> Path:
+        return self.root / file_name(name)
+
+    def find(self, name: str) -> Artifact | None:
+        if name not in self._found:
+            self._found[name] = self._inspect(name) if self.path(name).exists() else None
+        return self._found[name]
+
+    def provenance(self, name: str) -> Provenance | None:
+        artifact = self.find(name)
+        return artifact.provenance if artifact else None
+
+    def _table(self, name: str) -> pa.Table:
+        with self.path(name).open("rb") as file:
+            return pq.ParquetFile(file).read(use_threads=False)
+
+    def _inspect(self, name: str) -> Artifact:
+        try:
+            table = self._table(name)
+        except (pa.ArrowException, OSError):
+            return Artifact(hash_file(self.path(name)), None, readable=False)
+        content = hash_table(table)
+        raw = (table.schema.metadata or {}).get(METADATA_KEY, b"")
+        provenance = Provenance.decode(raw, self.path(name))
+        return Artifact(
+            content, provenance if provenance and provenance.content == content else None
+        )
+
+    def read(self, name: str) -> "pd.DataFrame":
+        return self._table(name).to_pandas(ignore_metadata=True)
+
+    def write(self, name: str, frame: "pd.DataFrame", provenance: Provenance) -> Path | None:
+        """Returns where the file that stood here was kept, if it was the user's."""
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        provenance = replace(provenance, content=hash_table(table))
+        kept = self._keep_users_file(name)
+        with replacing(self.path(name)) as partial, partial.open("wb") as file:
+            pq.write_table(table.replace_schema_metadata({METADATA_KEY: provenance.encode()}), file)
+        self._found[name] = Artifact(provenance.content, provenance)
+        return kept
+
+    def _keep_users_file(self, name: str) -> Path | None:
+        found = self.find(name)
+        if found is None or found.provenance is not None:
+            return None
+        kept = self.root / "replaced" / file_name(f"{name}-{found.content[:12]}")
+        kept.parent.mkdir(exist_ok=True)
+        with replacing(kept) as partial:
+            shutil.copyfile(self.path(name), partial)
+        return kept
+
+    def touch(self, name: str) -> None:
+        os.utime(self.path(name))
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other writers out. The system releases the lock when this process ends."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.root / ".lock", timeout=0)
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout as error:
+            raise RobustError(f"{self.root}: in use by another robustcli command") from error
+        except OSError as error:
+            cause = f"cannot be used as a run directory: {error.strerror}"
+            raise RobustError(f"{self.root}: {cause}") from error
+        try:
+            for leftover in self.root.glob(f".*.parquet.*{PARTIAL}"):
+                leftover.unlink()
+            self._found.clear()
+            yield
+        finally:
+            lock.release()
