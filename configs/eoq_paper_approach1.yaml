@@ -12,7 +12,7 @@ simulator:
   parameters: {K: 12000, c: 10, h: 0.3}
 outputs: [cost]
 design: {approach: 1, points: 10, scenarios: 25, method: grid, sampling: lhs}
-fit: {kernel: gaussian, noise: none, spread: std}
+fit: {kernel: gaussian, noise: none}
 optimize:
   minimize: mean(cost)
   subject_to:

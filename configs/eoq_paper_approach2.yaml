@@ -15,7 +15,6 @@ design: {approach: 2, points: 250, method: lhs, sampling: lhs}
 fit:
   kernel: gaussian
   noise: none
-  spread: std
   two_level: {points: 25, scenarios: 100}
 optimize:
   minimize: mean(cost)

@@ -63,7 +63,6 @@ class Fit(Section):
     metamodel: Annotated[Literal["kriging"], AnyCase] = "kriging"
     kernel: Annotated[Literal["auto", "gaussian", "matern52", "matern32"], AnyCase] = "auto"
     noise: Annotated[Literal["auto", "none", "estimate"], AnyCase] = "auto"
-    spread: Annotated[Literal["auto", "std"], AnyCase] = "auto"
     two_level: TwoLevel | None = None
     require: Require | None = None
 

@@ -1,4 +1,4 @@
-"""Correlation functions. Each is a product over the inputs of k(h), with h = scale * |distance|.
+"""Correlation functions. Each is a product over the inputs of k(h), with h a scaled distance.
 
 The product form lets a model over decisions and environment be evaluated on a crossed grid by
 one matrix product.
@@ -21,20 +21,13 @@ class Kernel(ABC):
         """The matrix of correlations between two sets of scaled points."""
 
     @abstractmethod
-    def log_slope(self, h: Floats) -> Floats:
-        """The derivative of log k(h)."""
+    def log_slope(self, offsets: Floats) -> Floats:
+        """The derivative of log k at signed distances."""
 
-    @abstractmethod
-    def prepare(self, gaps: Floats) -> Floats:
-        """What `of_pairs` needs of the distances, given as (input, pair)."""
-
-    @abstractmethod
-    def of_pairs(self, prepared: Floats, scales: Floats) -> Floats:
-        """The correlation of each pair."""
-
-    @abstractmethod
-    def scale_gradient(self, prepared: Floats, scales: Floats, weights: Floats) -> Floats:
-        """The derivative of sum(weights * log correlation) by each log scale."""
+    def pull(self, points: Floats, weights: Floats) -> Floats:
+        """For each point and input, the weighted sum of `log_slope` towards all the points."""
+        slopes = (self.log_slope(column[:, None] - column) for column in points.T)
+        return np.column_stack([np.einsum("ab,ab->a", weights, each) for each in slopes])
 
 
 class Gaussian(Kernel):
@@ -46,17 +39,11 @@ class Gaussian(Kernel):
         exponent: Floats = cdist(left, right, "sqeuclidean")
         return np.exp(np.negative(exponent, out=exponent), out=exponent)
 
-    def log_slope(self, h: Floats) -> Floats:
-        return -2 * h
+    def log_slope(self, offsets: Floats) -> Floats:
+        return -2 * offsets
 
-    def prepare(self, gaps: Floats) -> Floats:
-        return gaps**2
-
-    def of_pairs(self, prepared: Floats, scales: Floats) -> Floats:
-        return np.exp(-(scales**2) @ prepared)
-
-    def scale_gradient(self, prepared: Floats, scales: Floats, weights: Floats) -> Floats:
-        return -2 * scales**2 * (prepared @ weights)
+    def pull(self, points: Floats, weights: Floats) -> Floats:
+        return np.asarray(-2 * (weights.sum(axis=1)[:, None] * points - weights @ points))
 
 
 class Matern(Kernel):
@@ -74,22 +61,9 @@ class Matern(Kernel):
             result *= self._polynomial(np.abs(a[:, None] - b))
         return result
 
-    def log_slope(self, h: Floats) -> Floats:
-        r, c = self._rate * h, self._curvature
-        return self._rate * r * (2 * c - 1 - c * r) / self._polynomial(r)
-
-    def prepare(self, gaps: Floats) -> Floats:
-        return gaps
-
-    def of_pairs(self, prepared: Floats, scales: Floats) -> Floats:
-        result = np.exp(-self._rate * scales @ prepared)
-        for gaps, scale in zip(prepared, scales, strict=True):
-            result *= self._polynomial(self._rate * scale * gaps)
-        return result
-
-    def scale_gradient(self, prepared: Floats, scales: Floats, weights: Floats) -> Floats:
-        scaled = (scale * gaps for gaps, scale in zip(prepared, scales, strict=True))
-        return np.array([(h * self.log_slope(h)) @ weights for h in scaled])
+    def log_slope(self, offsets: Floats) -> Floats:
+        r, c = self._rate * np.abs(offsets), self._curvature
+        return self._rate**2 * offsets * (2 * c - 1 - c * r) / self._polynomial(r)
 
 
 # From smooth to rough, the order in which `auto` tries them.

@@ -9,6 +9,12 @@ from scipy.linalg import lapack
 
 from robustcli.arrays import Floats, in_chunks
 from robustcli.metamodels.kernels import Kernel
+from robustcli.metamodels.stretch import Stretch
+
+# Empirical: with p parameters and n points, real errors were about 1 + 5 p / n times the
+# formula's on random smooth functions of 1 to 5 inputs. A noise term leaves less to overfit.
+_WIDENING = 5.0
+_WIDENING_WITH_NOISE = 2.0
 
 
 def factorize(correlation: Floats, noise: float) -> tuple[Floats, float]:
@@ -66,21 +72,21 @@ class Kriging:
     x: Floats
     y: Floats
     kernel: Kernel
-    scales: Floats  # inverse correlation lengths; 0 for an input with no effect
+    stretch: Stretch
     noise: float = 0.0  # as a ratio to the process variance
 
     def correlation(self, left: Floats, right: Floats, inputs: slice = slice(None)) -> Floats:
         """Correlations over all inputs, or over those in `inputs` alone."""
-        scales = self.scales[inputs]
-        if not scales.any():
+        stretch = self.stretch[inputs]
+        if not stretch.scales.any():
             return np.ones((len(left), len(right)))
-        return self.kernel.correlation(left * scales, right * scales)
+        return self.kernel.correlation(stretch(left), stretch(right))
 
     def log_slopes(self, point: Floats) -> Floats:
         """d log correlation / d point, as (training point, input), over the leading inputs."""
-        scales = self.scales[: len(point)]
-        offsets = (point - self.x[:, : len(point)]) * scales
-        return np.asarray(self.kernel.log_slope(np.abs(offsets)) * np.sign(offsets) * scales)
+        stretch = self.stretch[: len(point)]
+        offsets = stretch(point) - stretch(self.x[:, : len(point)])
+        return self.kernel.log_slope(offsets) * stretch.by_point(point)
 
     @cached_property
     def _factor(self) -> Floats:
@@ -135,14 +141,24 @@ class Kriging:
 
     @cached_property
     def error_variance(self) -> Floats:
-        """The process variance, raised if the leave-one-out errors are larger than it implies."""
+        """The process variance, widened so that intervals hold as often as they claim.
+
+        It is raised if the leave-one-out errors are larger than it implies, and again because
+        the formulas take as known the hyperparameters that were fitted to these same points.
+        """
         cross_validated = (self.standardized_coefficients**2).mean(axis=0)
-        return np.asarray(np.maximum(self.process_variance, cross_validated))
+        widening = _WIDENING_WITH_NOISE if self.noise else _WIDENING
+        factor = 1 + widening * min(self._parameters / len(self.x), 1)
+        return np.asarray(factor**2 * np.maximum(self.process_variance, cross_validated))
+
+    @property
+    def _parameters(self) -> int:
+        return 2 + int(np.count_nonzero([self.stretch.scales, self.stretch.bends]))
 
     @property
     def degrees_of_freedom(self) -> int:
         """Of the error variance. Few points leave it uncertain, and the errors heavy-tailed."""
-        return max(len(self.x) - 1 - int(np.count_nonzero(self.scales)), 3)
+        return max(len(self.x) - self._parameters, 3)
 
     def predict(self, points: Floats) -> Floats:
         def chunk(rows: Floats) -> Floats:
@@ -150,9 +166,10 @@ class Kriging:
 
         return in_chunks(chunk, points, len(self.x))
 
-    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
-        terms = self.correlation(point[None], self.x)[0] * self.coefficients
-        return float(self.level + terms.sum()), terms @ self.log_slopes(point)
+    def value_and_gradient(self, point: Floats) -> tuple[Floats, Floats]:
+        correlations = self.correlation(point[None], self.x)[0]
+        slopes = correlations[:, None] * self.log_slopes(point)
+        return self.level + correlations @ self.coefficients, self.coefficients.T @ slopes
 
     def _whiten(self, correlations: Floats, totals: Floats | float) -> tuple[Floats, Floats]:
         """What the data explain of each row, and what estimating the mean adds back."""
@@ -167,20 +184,22 @@ class Kriging:
         white, rest = self._whiten(correlations, totals)
         return np.asarray(np.maximum(prior - (white**2).sum(axis=0) + rest**2, 0))
 
-    def variance(self, points: Floats) -> Floats:
-        """The mean squared prediction error of a one-column model, noise left out."""
+    def relative_variance(self, points: Floats) -> Floats:
+        """The mean squared prediction error over the process variance, noise left out."""
 
         def chunk(rows: Floats) -> Floats:
             ones = np.ones(len(rows))
             return self.unexplained(ones, self.correlation(rows, self.x), ones)
 
-        return self.process_variance * in_chunks(chunk, points, len(self.x))
+        return in_chunks(chunk, points, len(self.x))
+
+    def variance(self, points: Floats) -> Floats:
+        """The textbook prediction variance of a one-column model."""
+        return self.process_variance * self.relative_variance(points)
 
     def standard_error(self, points: Floats) -> Floats:
-        """From `variance`, with `error_variance` in place of the process variance."""
-        if not self.process_variance:
-            return np.zeros(len(points))
-        return np.sqrt(self.variance(points) * (self.error_variance / self.process_variance))
+        """Of a one-column model, with `error_variance` in place of the process variance."""
+        return np.sqrt(self.error_variance * self.relative_variance(points))
 
     def error_root(self, prior: Floats, correlations: Floats) -> Floats:
         """A matrix A such that A A' is the covariance of the errors over the process variance.

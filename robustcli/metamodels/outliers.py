@@ -6,6 +6,7 @@ from robustcli.arrays import Floats
 from robustcli.metamodels.kernels import KERNELS
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.selection import FitOptions, fit_kriging
+from robustcli.metamodels.stretch import Stretch
 
 _FEWEST_RUNS = 8
 _NEIGHBOURS = 150
@@ -30,7 +31,9 @@ def crossed_suspicion(points: Floats, scenarios: Floats, table: Floats) -> Float
     """The same for a crossed table: what is left after predicting along rows and along columns."""
 
     def residuals(x: Floats, y: Floats) -> Floats:
-        model = Kriging(x, y, KERNELS["matern52"], np.ones(x.shape[1]), noise=1e-6)
+        model = Kriging(
+            x, y, KERNELS["matern52"], Stretch.straight(np.ones(x.shape[1])), noise=1e-6
+        )
         return model.standardized_coefficients if len(x) > 2 else y
 
     scores = np.abs(residuals(scenarios, residuals(points, table - np.median(table)).T).T)

@@ -1,28 +1,43 @@
-"""Fitting Kriging to data: which kernel, and whether there is noise."""
+"""Fitting Kriging to data: which kernel, whether inputs are bent, and whether there is noise."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from robustcli.arrays import Floats, Ints
 from robustcli.metamodels.kernels import KERNELS
 from robustcli.metamodels.kriging import Kriging
-from robustcli.metamodels.likelihood import estimate
+from robustcli.metamodels.likelihood import Likelihood
+from robustcli.metamodels.stretch import Stretch
 
-_GOOD_ENOUGH = 1e-6  # of the variance left unpredicted; no rougher model would do better
+_GOOD_ENOUGH = 1e-8  # of the variance left unpredicted; no other model would do much better
 _MOST_SEARCH_POINTS = 1000
+_CLOSE = 0.2  # of the usual distance between neighbours
 _MOST_SEARCH_COLUMNS = 40
-# Gain in log likelihood that a noise term must bring.
+_POINTS_PER_BEND = 6
+# Gains in log likelihood that further parameters must bring.
+_EVIDENCE_PER_BEND = 1.0
 _EVIDENCE_IF_RANDOM = 1.0
 _EVIDENCE_IF_DETERMINISTIC = 5.0
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    kernel: str = "auto"
+    kernel: str = "auto"  # a named one gives the textbook model, with straight inputs
     noise: str = "auto"  # auto, none or estimate
     may_be_random: bool = False
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    model: Kriging
+    log_likelihood: float
+
+    @property
+    def shortfall(self) -> float:
+        return 1 - self.model.leave_one_out.q2
 
 
 def fit_kriging(x: Floats, y: Floats, options: FitOptions | None = None) -> Kriging:
@@ -32,31 +47,44 @@ def fit_kriging(x: Floats, y: Floats, options: FitOptions | None = None) -> Krig
     rows = _search_rows(x)
     if not _varying(y[rows]).size or not np.ptp(x[rows], axis=0).any():
         # Nothing to learn from: the mean, and any scatter as noise.
-        return Kriging(x, y, KERNELS[names[0]], np.zeros(x.shape[1]), noise=1.0)
+        return Kriging(x, y, KERNELS[names[0]], Stretch.straight(np.zeros(x.shape[1])), noise=1.0)
 
-    def candidates(noisy: bool) -> list[tuple[Kriging, float]]:
-        found = []
+    def candidates(noisy: bool) -> list[_Candidate]:
+        found: list[_Candidate] = []
         for name in names:
-            found.append(_fit_one(x[rows], y[rows], name, noisy))
-            shortfalls = [1 - model.leave_one_out.q2 for model, _ in found]
-            if shortfalls[-1] < _GOOD_ENOUGH or shortfalls[-1] > min(shortfalls):
+            found.append(_fit_one(x[rows], y[rows], name, noisy, may_bend=options.kernel == "auto"))
+            latest = found[-1].shortfall
+            if latest < _GOOD_ENOUGH or latest > min(each.shortfall for each in found):
                 break
         return found
 
     found = candidates(noisy=options.noise == "estimate")
-    if options.noise == "auto" and all(1 - m.leave_one_out.q2 > _GOOD_ENOUGH for m, _ in found):
+    if options.noise == "auto" and all(each.shortfall > _GOOD_ENOUGH for each in found):
         evidence = _EVIDENCE_IF_RANDOM if options.may_be_random else _EVIDENCE_IF_DETERMINISTIC
-        needed = max(likelihood for _, likelihood in found) + evidence
-        found = [pair for pair in candidates(noisy=True) if pair[1] > needed] or found
-    best = max((model for model, _ in found), key=lambda model: model.leave_one_out.q2)
-    return best if len(rows) == len(x) else Kriging(x, y, best.kernel, best.scales, best.noise)
+        needed = max(each.log_likelihood for each in found) + evidence
+        found = [each for each in candidates(noisy=True) if each.log_likelihood > needed] or found
+    best = min(found, key=lambda each: each.shortfall).model
+    return best if len(rows) == len(x) else Kriging(x, y, best.kernel, best.stretch, best.noise)
 
 
 def _search_rows(x: Floats) -> Ints:
-    """Hyperparameters are few: a large design's are learnt from a part of it."""
-    if len(x) <= _MOST_SEARCH_POINTS:
-        return np.arange(len(x))
-    return np.sort(np.random.default_rng(0).choice(len(x), _MOST_SEARCH_POINTS, replace=False))
+    """The points from which the hyperparameters are learnt: well apart, and not too many.
+
+    Points in a tight cluster predict each other down to rounding, and the likelihood rewards
+    that with correlation lengths that are far too short elsewhere.
+    """
+    rows = np.arange(len(x))
+    if len(x) > _MOST_SEARCH_POINTS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SEARCH_POINTS, replace=False))
+    spans = np.ptp(x[rows], axis=0)
+    unit = x[rows][:, spans > 0] / spans[spans > 0]
+    if not unit.size:
+        return rows
+    usual_distance = len(unit) ** (-1 / unit.shape[1])
+    keep = np.ones(len(rows), dtype=bool)
+    for first, second in sorted(KDTree(unit).query_pairs(_CLOSE * usual_distance)):
+        keep[second] &= not keep[first]
+    return rows[keep] if keep.sum() >= 5 * unit.shape[1] + 5 else rows
 
 
 def _varying(y: Floats) -> Floats:
@@ -65,11 +93,17 @@ def _varying(y: Floats) -> Floats:
     return columns[:, :: math.ceil(columns.shape[1] / _MOST_SEARCH_COLUMNS) or 1]
 
 
-def _fit_one(x: Floats, y: Floats, kernel: str, noisy: bool) -> tuple[Kriging, float]:
+def _fit_one(x: Floats, y: Floats, kernel: str, noisy: bool, may_bend: bool) -> _Candidate:
     spans = np.ptp(x, axis=0)
-    active = spans > 0
-    unit = (x - x.min(axis=0))[:, active] / spans[active]
-    found = estimate(unit, _varying(y), KERNELS[kernel], noisy)
-    scales = np.zeros(len(spans))
-    scales[active] = found.scales / spans[active]
-    return Kriging(x, y, KERNELS[kernel], scales, found.noise), found.log_likelihood
+    centre, active = x.min(axis=0) + spans / 2, spans > 0
+    likelihood = Likelihood((x - centre)[:, active] / spans[active], _varying(y), KERNELS[kernel])
+    found = likelihood.maximize(noisy)
+    if may_bend and len(x) >= _POINTS_PER_BEND * active.sum():
+        bent = likelihood.climb(found, bend=True)
+        if bent.log_likelihood > found.log_likelihood + _EVIDENCE_PER_BEND * active.sum():
+            found = bent
+    scales, bends = np.zeros((2, len(spans)))
+    scales[active] = found.stretch.scales / spans[active]
+    bends[active] = found.stretch.bends / spans[active]
+    model = Kriging(x, y, KERNELS[kernel], Stretch(centre, scales, bends), found.noise)
+    return _Candidate(model, found.log_likelihood)

@@ -1,4 +1,4 @@
-"""Approach 1: reduce each row of a crossed table first, then fit one surface per statistic."""
+"""Approach 1: a crossed table, and one surface over the decisions per statistic."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,74 +6,52 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robustcli.arrays import Floats, in_chunks
-from robustcli.metamodels.kriging import Kriging, LeaveOneOut
+from robustcli.metamodels.kriging import Kriging
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.response import draw_statistics, resample_columns, student_scales
 from robustcli.robust.statistics import clip_spreads, reduce, sensitivities
+from robustcli.robust.surfaces import DeviationSurface, DirectSurface
 from robustcli.sampling.weighted import Integration, Scenarios
 
-_POWER_OF_STD = {"std": 1.0, "var": 2.0}
 
-
-@dataclass(frozen=True)
-class StatisticSurface:
-    """Kriging of one statistic. A surface of the std also gives the variance, and the reverse."""
-
-    kind: str
-    kriging: Kriging
-
-    def convert(self, kind: str, fitted: Floats) -> Floats:
-        if kind not in _POWER_OF_STD:
-            return fitted
-        return np.asarray(np.maximum(fitted, 0) ** (_POWER_OF_STD[kind] / _POWER_OF_STD[self.kind]))
-
-    def error(self, kind: str, fitted: Floats, error: Floats) -> Floats:
-        """An error of the fitted statistic as one of `kind`; a secant stays finite at zero."""
-        fitted = clip_spreads([self.kind], fitted)
-        return self.convert(kind, fitted + error) - self.convert(kind, fitted)
-
-    def gradient(self, kind: str, point: Floats) -> tuple[float, Floats]:
-        fitted, gradient = self.kriging.value_and_gradient(point)
-        if kind not in _POWER_OF_STD:
-            return fitted, gradient
-        if fitted <= 0:
-            return 0.0, 0 * gradient
-        power = _POWER_OF_STD[kind] / _POWER_OF_STD[self.kind]
-        return fitted**power, power * fitted ** (power - 1) * gradient
-
-    def leave_one_out(self, kind: str) -> LeaveOneOut:
-        own = self.kriging.leave_one_out
-        observed, predicted = self.convert(kind, own.observed), self.convert(kind, own.predicted)
-        return LeaveOneOut(observed, predicted, self.error(kind, own.predicted, own.std))
+def _from_fitted(kind: str, fitted: Floats) -> Floats:
+    """One surface of the std serves the variance too, and neither may be negative."""
+    if kind == "mean":
+        return fitted
+    return np.maximum(fitted, 0) ** (2 if kind == "var" else 1)
 
 
 @dataclass(frozen=True)
 class CrossedResponse:
-    mean: StatisticSurface
-    spread: StatisticSurface
+    mean: DirectSurface
+    std: DirectSurface | DeviationSurface
     along: Kriging  # the table over the decisions, one column per scenario
     across: Kriging | None  # the table over the environment; None with very many scenarios
     scenarios: Scenarios
     integration: Integration
     interpolated: bool  # the statistics come from `across`, not from the scenarios' weights
 
-    def surface(self, kind: str) -> StatisticSurface:
-        return self.spread if kind in _POWER_OF_STD else self.mean
+    def surface(self, kind: str) -> DirectSurface | DeviationSurface:
+        return self.mean if kind == "mean" else self.std
 
     def observed(self, kinds: Sequence[str]) -> Floats:
         """What the surfaces were fitted to, as (design point, statistic)."""
         return np.column_stack(
-            [self.surface(kind).convert(kind, self.surface(kind).kriging.y) for kind in kinds]
+            [_from_fitted(k, self.surface(k).leave_one_out.observed) for k in kinds]
         )
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:
-        return np.column_stack(
-            [self.surface(k).convert(k, self.surface(k).kriging.predict(points)) for k in kinds]
-        )
+        return np.column_stack([_from_fitted(k, self.surface(k).predict(points)) for k in kinds])
 
     def gradients(self, kinds: Sequence[str], point: Floats) -> tuple[Floats, Floats]:
-        pairs = [self.surface(kind).gradient(kind, point) for kind in kinds]
-        return np.array([value for value, _ in pairs]), np.array([slope for _, slope in pairs])
+        values, gradients = np.empty(len(kinds)), np.empty((len(kinds), len(point)))
+        for at, kind in enumerate(kinds):
+            fitted, gradient = self.surface(kind).value_and_gradient(point)
+            values[at] = _from_fitted(kind, np.asarray(fitted))
+            gradients[at] = (
+                gradient * {"mean": 1, "std": fitted > 0, "var": 2 * max(fitted, 0)}[kind]
+            )
+        return values, gradients
 
     def _scenario_errors(
         self, across: Kriging, kinds: Sequence[str], points: Floats
@@ -118,21 +96,21 @@ class CrossedResponse:
         errors = []
         for kind in kinds:
             surface = self.surface(kind)
-            fitted, error = surface.kriging.predict(points), surface.kriging.standard_error(points)
-            errors.append(surface.error(kind, fitted, error))
+            error = surface.standard_error(points)
+            if kind == "var":
+                error = error * (2 * np.maximum(surface.predict(points), 0) + error)
+            errors.append(error)
         return np.sqrt(np.column_stack(errors) ** 2 + self._scenario_variance(kinds, points))
 
     def draws(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        fitted = {}
-        for surface in (self.mean, self.spread):
-            kriging = surface.kriging
-            errors = rng.standard_t(kriging.degrees_of_freedom, (count, 1))
-            fitted[surface.kind] = kriging.predict(points) + errors * kriging.standard_error(points)
-        draws = np.stack(
-            [self.surface(k).convert(k, fitted[self.surface(k).kind]) for k in kinds], axis=-1
-        )
+        def draw(surface: DirectSurface | DeviationSurface) -> Floats:
+            errors = rng.standard_t(surface.kriging.degrees_of_freedom, (count, 1))
+            return np.asarray(surface.predict(points) + errors * surface.standard_error(points))
+
+        mean, std = draw(self.mean), draw(self.std)
+        draws = np.stack([_from_fitted(k, mean if k == "mean" else std) for k in kinds], axis=-1)
         if self.across is None:
             draws += self.resample(kinds, points, count, rng) - self.values(kinds, points)
             return clip_spreads(kinds, draws)
@@ -149,15 +127,15 @@ class CrossedResponse:
     def resample(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        """Each resample is fitted with the original hyperparameters, so it is a weighted sum."""
-        surfaces = [self.surface(kind) for kind in kinds]
-        fitted = [surface.kind for surface in surfaces]
-        moments = resample_columns(fitted, self.along.y, self.scenarios, count, rng)
-        columns = [
-            surface.convert(kind, replace(surface.kriging, y=moments[..., k].T).predict(points).T)
-            for k, (kind, surface) in enumerate(zip(kinds, surfaces, strict=True))
-        ]
-        return np.stack(columns, axis=-1)
+        """Each resample is fitted with the original hyperparameters."""
+        if isinstance(self.std, DeviationSurface):
+            return resample_columns(kinds, self.along.predict(points), self.scenarios, count, rng)
+        moments = resample_columns(["mean", "std"], self.along.y, self.scenarios, count, rng)
+        mean, std = (
+            replace(surface.kriging, y=moments[..., at].T).predict(points).T
+            for at, surface in enumerate((self.mean, self.std))
+        )
+        return np.stack([_from_fitted(k, mean if k == "mean" else std) for k in kinds], axis=-1)
 
     def nominal(self) -> JointResponse:
         across, centre = self.across, self.integration.centre[None]

@@ -6,11 +6,14 @@ import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.metamodels.selection import FitOptions, fit_kriging
-from robustcli.robust.crossed import CrossedResponse, StatisticSurface
+from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.statistics import reduce
+from robustcli.robust.surfaces import DeviationSurface, DirectSurface
 from robustcli.sampling.weighted import Integration, Scenarios
 
 MOST_INTERPOLATED_SCENARIOS = 1000
+# Leave-one-out is dominated by the design's edges, and flatters a direct model of the std.
+_DIRECT_MUST_WIN_BY = 10.0
 _ROUNDING = 64 * float(np.finfo(float).eps)
 
 
@@ -33,31 +36,30 @@ def fit_crossed(
     options: FitOptions,
     *,
     interpolated: bool = False,
-    may_square: bool = True,
 ) -> CrossedResponse:
     """With `interpolated`, rows are interpolated between the scenarios and then integrated."""
     helper = FitOptions(may_be_random=options.may_be_random)
     across = None
     if len(scenarios) <= MOST_INTERPOLATED_SCENARIOS:
         across = fit_kriging(scenarios.values, table.T, helper)
+    rows, rule = table, scenarios
     if interpolated and across is not None:
-        moments = reduce(
-            ["mean", "std"], across.predict(integration.fine.values).T, integration.fine
-        )
-    else:
-        moments = reduce(["mean", "std"], table, scenarios)
+        rows, rule = across.predict(integration.fine.values).T, integration.fine
+    moments = reduce(["mean", "std"], rows, rule)
 
     # A statistic that differs between points by rounding alone is constant, not unpredictable.
     noise = _ROUNDING * np.abs(table).max() + (1e-6 * moments[:, 1].max() if interpolated else 0)
     means, stds = (np.full_like(m, np.median(m)) if np.ptp(m) <= noise else m for m in moments.T)
 
-    spreads = [StatisticSurface("std", fit_kriging(points, stds, options))]
-    if may_square:
-        # Where the std comes close to zero it has a kink, and the variance is the smooth one.
-        spreads.append(StatisticSurface("var", fit_kriging(points, stds**2, options)))
+    std: DirectSurface | DeviationSurface = DirectSurface(fit_kriging(points, stds, options))
+    if options.kernel == "auto" and np.ptp(stds):
+        deviations = np.ascontiguousarray(rows - moments[:, :1])
+        rival = DeviationSurface(fit_kriging(points, deviations, options), rule)
+        if 1 - rival.leave_one_out.q2 < _DIRECT_MUST_WIN_BY * (1 - std.leave_one_out.q2):
+            std = rival
     return CrossedResponse(
-        mean=StatisticSurface("mean", fit_kriging(points, means, options)),
-        spread=max(spreads, key=lambda surface: surface.leave_one_out("std").q2),
+        mean=DirectSurface(fit_kriging(points, means, options)),
+        std=std,
         along=fit_kriging(points, table, replace(helper, kernel=options.kernel)),
         across=across,
         scenarios=scenarios,

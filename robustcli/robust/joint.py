@@ -36,7 +36,7 @@ class CrossedSurface:
     def table(self, points: Floats) -> Floats:
         """Predictions as (point, scenario)."""
         terms = self.of_decisions(points) * self.surface.coefficients
-        if not self.surface.scales[self._environment].any():
+        if not self.surface.stretch.scales[self._environment].any():
             # A matrix product rounds its columns differently, and the std must be exactly 0.
             sums = np.repeat(terms.sum(axis=1, keepdims=True), len(self.scenarios), axis=1)
             return np.asarray(self.surface.level + sums)

@@ -63,7 +63,8 @@ def descend(functions: Functions, goal: Goal, start: Floats) -> Floats:
     for _ in range(200):
         singles, pairs = _neighbours(functions.box, point)
         polished = [_polish(functions, goal, p, ~integers) for p in singles]
-        moved = _best(functions, goal, [point, *polished, *pairs])
+        best_pairs = pairs[goal.order(functions.values(pairs))[:1]] if len(pairs) else pairs
+        moved = _best(functions, goal, [point, *polished, *best_pairs])
         if np.array_equal(moved[integers], point[integers]):
             break
         point = _polish(functions, goal, moved, ~integers)
@@ -71,7 +72,9 @@ def descend(functions: Functions, goal: Goal, start: Floats) -> Floats:
 
 
 def _best(functions: Functions, goal: Goal, points: list[Floats]) -> Floats:
-    return points[int(goal.order(functions.values(np.array(points)))[0])]
+    # One at a time: a batch rounds differently, and could push a point back over its limit.
+    table = np.vstack([functions.values(point[None]) for point in points])
+    return points[int(goal.order(table)[0])]
 
 
 def _neighbours(box: Box, point: Floats) -> tuple[Floats, Floats]:
@@ -96,20 +99,34 @@ def _polish(functions: Functions, goal: Goal, start: Floats, free: Flags) -> Flo
 
     points = [start]
     if excess_at(start).max() > TOLERANCE:
-        points.append(_slsqp(functions, goal, start, free, goal.limits, seek_feasible=True))
+        points.append(_slsqp(functions, goal, start, free, seek_feasible=True))
     if excess_at(points[-1]).max() > TOLERANCE:
         return _best(functions, goal, points)
 
-    # SLSQP may end a hair outside. Users compare with `<=`, so aim a little further inside.
-    point, margin = _slsqp(functions, goal, points[-1], free, goal.limits), 1e-11
-    for _ in range(5):
-        excess = excess_at(point).max()
-        if not 0 < excess < 1e-4:
+    optimum = _slsqp(functions, goal, points[-1], free)
+    return _best(functions, goal, [_move_inside(functions, goal, optimum, free), *points])
+
+
+def _move_inside(functions: Functions, goal: Goal, point: Floats, free: Flags) -> Floats:
+    """SLSQP may end a hair outside, and users compare with `<=`: take Newton steps inwards.
+
+    The margin grows until it passes the rounding noise of the functions.
+    """
+    trial, margin = point, 1e-13
+    for _ in range(14):
+        excess = goal.excess(functions.values(trial[None])[0])
+        if excess.max() <= 0:
+            return trial
+        near = excess > -margin
+        slopes = (functions.gradients(trial)[1] / goal.scales[:, None])[near] * free
+        if not np.isfinite(slopes).all():
             break
-        margin = max(4 * margin, 2 * excess)
-        inside = _slsqp(functions, goal, point, free, goal.limits - margin * goal.scales)
-        point = inside if excess_at(inside).max() < max(excess, TOLERANCE) else point
-    return _best(functions, goal, [point, *points])
+        step = np.linalg.lstsq(slopes, -excess[near] - margin, rcond=None)[0]
+        blocked = ((trial <= 0) & (step < 0)) | ((trial >= 1) & (step > 0))
+        step = np.linalg.lstsq(slopes * ~blocked, -excess[near] - margin, rcond=None)[0]
+        trial = np.where(free & ~blocked, np.clip(trial + step, 0, 1), trial)
+        margin *= 4
+    return point  # limits that leave no inside, such as a pair that states an equality
 
 
 def _slsqp(
@@ -117,12 +134,11 @@ def _slsqp(
     goal: Goal,
     start: Floats,
     free: Flags,
-    limits: Floats,
     seek_feasible: bool = False,
 ) -> Floats:
     """The variables are the free inputs and, to seek feasibility, the largest violation."""
-    limited, size = np.isfinite(limits), int(free.sum())
-    origin = np.where(limited, limits, 0)
+    limited, size = np.isfinite(goal.limits), int(free.sum())
+    origin = np.where(limited, goal.limits, 0)
     origin[goal.target] += 0 if limited[goal.target] else functions.gradients(start)[0][goal.target]
 
     def place(variables: Floats) -> Floats:

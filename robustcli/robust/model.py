@@ -47,6 +47,11 @@ class Model:
     ) -> dict[Statistic, Floats]:
         return self.collect(statistics, lambda response, kinds: response.values(kinds, points))
 
+    def standard_errors(
+        self, statistics: Sequence[Statistic], points: Floats
+    ) -> dict[Statistic, Floats]:
+        return self.collect(statistics, lambda each, kinds: each.standard_errors(kinds, points))
+
     def decision_values(self, points: Floats, whole: bool = True) -> dict[str, Floats]:
         """In their own units. Without `whole`, integer decisions stay where they are put."""
         values = self.box.from_unit(points)

@@ -13,6 +13,7 @@ from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
 
 _STARTS_PER_THRESHOLD = 4
+_TINY = 1e-4  # of a function's value
 _REAL_GAIN = 1e-3  # of a function's scale
 
 
@@ -51,6 +52,7 @@ def _functions(model: Model, problem: Problem) -> Functions:
 
 class Solver:
     def __init__(self, model: Model, problem: Problem, rng: np.random.Generator) -> None:
+        self._model, self._criteria = model, problem.criteria
         self._signs = np.array([criterion.sign for criterion in problem.criteria])
         self._limits = self._signs * np.array([np.inf, *(c.bound for c in problem.constraints)])
         self._limits[0] = np.inf
@@ -94,7 +96,7 @@ class Solver:
         loose = self._loosest(function)
         if not isinstance(thresholds, int):
             levels = sign * np.array(thresholds, dtype=float)
-        elif loose - tight > TOLERANCE * search.scales[function]:
+        elif self._differ(function, tight, loose, search.points[safest]):
             levels = np.linspace(tight, loose, thresholds)
         else:
             levels = np.array([loose])  # no trade-off: the best point is also the safest
@@ -107,6 +109,20 @@ class Solver:
             for each in limits
         ]
         return frontier[::sign]
+
+    def _differ(self, function: int, low: float, high: float, point: Floats) -> bool:
+        """Not if the gap is both tiny and within the model's error: a constant, fitted roughly."""
+        if high - low <= TOLERANCE * self._search.scales[function]:
+            return False
+        if high - low > _TINY * abs(high):
+            return True
+        expression, points = self._criteria[function].expression, point[None]
+        used = statistics_in(expression)
+        values = self._model.symbols(used, points)
+        errors = self._model.standard_errors(used, points)
+        shifted = (evaluate(expression, values | {s: values[s] + errors[s]}) for s in used)
+        error = sum(abs(level - evaluate(expression, values)).item() for level in shifted)
+        return bool(high - low > 4 * error)
 
     def _loosest(self, function: int) -> float:
         """The constraint's level at the best point when it is not imposed."""

@@ -18,8 +18,7 @@ from robustcli.sampling.axes import Box
 from robustcli.sampling.distributions import Distribution
 
 _HIGHEST_DEGREE = 12
-_MOST_STEPS = 60
-_DECAY = 0.4  # how much less each further degree counts
+_DECAY = 0.6  # how much less each further degree counts
 _MOST_WORK = 2e8  # multiplications per step, which bounds the number of conditions
 
 # For one factor's unit coordinates: functions with mean zero after the constant first one, and
@@ -173,7 +172,8 @@ def _solve(
 ) -> tuple[Floats, Floats]:
     """Levenberg-Marquardt, taking the step that moves the least probability."""
     residuals, damping = conditions.residuals(unit, weights), 1e-2
-    for _ in range(_MOST_STEPS):
+    # With few scenarios each one counts, and steps are cheap.
+    for _ in range(200 if len(weights) <= 64 else 40):
         if np.linalg.norm(residuals) < tolerance:
             break
         # A point slows down near the end of its range, so that none piles up there.

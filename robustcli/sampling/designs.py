@@ -10,7 +10,7 @@ from robustcli.arrays import Floats, distinct_rows
 from robustcli.sampling.axes import Box, cross
 
 _MOST_SPREAD_POINTS = 1000  # beyond this, Sobol points fill the space as well and cost nothing
-_EDGE_PULL = 0.5
+_EDGE_PULL = 0.8  # 0 spaces the levels evenly, and 1 as Chebyshev's nodes
 
 
 def sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:

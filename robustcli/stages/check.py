@@ -6,10 +6,11 @@ from typing import Any
 from robustcli.simulators.runs import Result, Run
 from robustcli.stages.context import Context
 from robustcli.stages.design import build_design, design_warnings, size_of
+from robustcli.stages.finished_runs import journal_paths, runs_of, unfinished
 from robustcli.stages.freshness import own_state
 from robustcli.stages.graph import STAGES
 from robustcli.stages.run_tables import read_runs, read_users_runs
-from robustcli.stages.simulate import call_simulator, journal_paths, runs_of, unfinished
+from robustcli.stages.simulate import call_simulator
 from robustcli.stages.space import environment_of
 from robustcli.store.journal import Journal
 
@@ -29,7 +30,7 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         design = build_design(study)
         for warning in design_warnings(study, design):
             context.reporter.warn(warning)
-    runs = runs_of(study, design)
+    runs = runs_of(design, list(study.factors))
     waiting = unfinished(study, runs, Journal(journal_paths(context)[1]))
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
 

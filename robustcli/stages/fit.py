@@ -25,7 +25,9 @@ def execute(context: Context) -> Outcome:
     observations, warnings = _observe(context)
     fitter = Fitter(observations)
     fitted = {output: fitter.fit(output) for output in study.config.outputs}
-    warnings += fit_warnings.about_runs(observations) + fitter.warnings
+    warnings += fit_warnings.about_failures(observations) + fitter.warnings
+    if fitter.approach == 2 or fitter.interpolated:
+        warnings += fit_warnings.about_coverage(observations)
     for output, each in fitted.items():
         warnings += fit_warnings.about_output(observations, output, each)
 
@@ -115,8 +117,8 @@ def _scores(model: Validated) -> dict[str, Any]:
     return {
         "model": model.name,
         "points": len(kriging.x),
-        "kernel": kriging.kernel.name if kriging.scales.any() else "constant",
-        "noise": float(np.sqrt(kriging.noise * kriging.process_variance)) > 0,
+        "kernel": kriging.kernel.name if kriging.stretch.scales.any() else "constant",
+        "noise": bool(kriging.noise and kriging.process_variance.any()),
         "q2": model.left_out.q2,
         "largest_relative_error": model.left_out.largest_relative_error,
     }

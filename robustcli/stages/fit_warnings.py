@@ -11,22 +11,27 @@ _LARGE_MISS = 0.3  # of the range of the observed values
 _UNCOVERED = 0.1  # of a factor's probability
 
 
-def about_runs(observations: Observations) -> list[str]:
+def about_failures(observations: Observations) -> list[str]:
+    study, runs = observations.study, observations.runs
+    failed = runs[~observations.ok]
+    if failed.empty:
+        return []
+    spans = [
+        f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
+        for name in study.free_decisions + study.uncertain_factors
+    ]
+    return [f"{len(failed)} of {len(runs)} runs failed, within {', '.join(spans)}"]
+
+
+def about_coverage(observations: Observations) -> list[str]:
+    """For a model that is integrated over the distributions, beyond the scenarios that were run."""
     study, runs, ok = observations.study, observations.runs, observations.ok
     warnings = []
-    if not ok.all():
-        failed = runs[~ok]
-        spans = [
-            f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
-            for name in study.free_decisions + study.uncertain_factors
-        ]
-        warnings.append(f"{len(failed)} of {len(runs)} runs failed, within {', '.join(spans)}")
     for name, factor in zip(study.uncertain_factors, observations.environment.factors, strict=True):
         low, high = runs[name][ok].min(), runs[name][ok].max()
         values, masses = factor.atoms
         beyond = masses[(values < low) | (values > high)].sum()
-        # A sample of n leaves about 2 / n outside its ends, and a small Gauss rule a little more.
-        if beyond > max(_UNCOVERED, 3 / max(runs[name].nunique(), 6)):
+        if beyond > _UNCOVERED:
             warnings.append(
                 f"the runs cover {name} from {low:.6g} to {high:.6g}, and {beyond:.0%} of its"
                 " distribution lies outside; the statistics rest on extrapolation"

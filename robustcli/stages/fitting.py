@@ -48,7 +48,7 @@ class Fitter:
         self.integration = observations.environment.integration(stream(config.seed, "integration"))
         self.warnings: list[str] = []
         self._layout = self._choose_layout()
-        self._scenarios, self._interpolated = self._choose_scenarios()
+        self._scenarios, self.interpolated = self._choose_scenarios()
 
     @property
     def approach(self) -> int | None:
@@ -109,8 +109,7 @@ class Fitter:
             scenarios,
             self.integration,
             self._options,
-            interpolated=self._interpolated,
-            may_square=self._config.fit.spread == "auto",
+            interpolated=self.interpolated,
         )
 
     def _crossed(self, layout: Crossed, output: str) -> FittedOutput:
@@ -159,6 +158,6 @@ class Fitter:
 def _statistic_models(response: CrossedResponse, output: str) -> list[Validated]:
     surfaces = {kind: response.surface(kind) for kind in ("mean", "std")}
     return [
-        Validated(f"{kind}({output})", surface.kriging, surface.leave_one_out(kind))
+        Validated(f"{kind}({output})", surface.kriging, surface.leave_one_out)
         for kind, surface in surfaces.items()
     ]

@@ -24,7 +24,7 @@ def predict(context: Context, path: Path) -> pd.DataFrame:
     points, statistics = points_of(model, frame), study.reported_statistics
     with threadpool_limits(1):
         estimates = model.statistics(statistics, points)
-        errors = model.collect(statistics, lambda each, kinds: each.standard_errors(kinds, points))
+        errors = model.standard_errors(statistics, points)
     for statistic in statistics:
         frame[str(statistic)], frame[f"se({statistic})"] = estimates[statistic], errors[statistic]
     return frame

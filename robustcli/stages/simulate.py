@@ -1,8 +1,8 @@
 """`simulate`: the design's runs, each from the journal if it was ever made."""
 
-import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from robustcli.simulators.local import make_runs
 from robustcli.simulators.python import PythonSimulator
 from robustcli.simulators.runs import Result, Run
 from robustcli.stages.context import Context, Outcome
+from robustcli.stages.finished_runs import open_journal, runs_of, unfinished
 from robustcli.stages.run_tables import (
     describe,
     describe_run,
@@ -20,19 +21,21 @@ from robustcli.stages.run_tables import (
     read_users_runs,
     with_results,
 )
-from robustcli.stages.simulator_identity import journal_name, source_of
-from robustcli.store.files import replacing
+from robustcli.stages.simulator_identity import source_of
 from robustcli.store.journal import Journal
 
 
 def execute(context: Context) -> Outcome:
     study, design = context.study, read_runs(context, "design")
+    summary: dict[str, Any] = {"runs": len(design), "made": 0}
     if (table := study.config.simulator.table) is not None:
-        runs, made = _look_up(study, design, study.file(table)), 0
+        runs = _look_up(study, design, study.file(table))
     else:
-        runs, made = _simulate(context, design)
-    failed = int((runs["_status"] != "ok").sum())
-    return Outcome({"simulations": runs}, {"runs": len(runs), "made": made, "failed": failed})
+        with open_journal(context) as journal:
+            runs, summary["made"] = _simulate(context, design, journal)
+        summary["journal"] = journal.path.name
+    summary["failed"] = int((runs["_status"] != "ok").sum())
+    return Outcome({"simulations": runs}, summary)
 
 
 def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -50,41 +53,6 @@ def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
         raise InputError(f"{path}: has no row for {run} of design.parquet")
     results = table.iloc[rows][[*study.config.outputs, "_status", "_error"]]
     return pd.concat([design, results.set_index(design.index)], axis=1)
-
-
-def runs_of(study: Study, design: pd.DataFrame) -> list[Run]:
-    names = list(study.factors)
-    columns = (design[name].tolist() for name in ("_run", "_seed", "_replication", *names))
-    return [
-        Run(number, dict(zip(names, values, strict=True)), seed, replication)
-        for number, seed, replication, *values in zip(*columns, strict=True)
-    ]
-
-
-def journal_paths(context: Context) -> tuple[Path, Path]:
-    """The simulator's journal, and the one that it starts from.
-
-    They differ when `simulator.version` is first set: the runs of the present code carry over.
-    """
-    study, folder = context.study, context.directory.root / "journal"
-    own = folder / journal_name(study, study.config.simulator.version)
-    if own.exists() or any(folder.glob("version-*")):
-        return own, own
-    unversioned = folder / journal_name(study, None)
-    return own, unversioned if unversioned.exists() else own
-
-
-def unfinished(study: Study, runs: Sequence[Run], journal: Journal | None) -> list[Run]:
-    """The runs still to make, each once."""
-    outputs = set(study.config.outputs)
-    waiting: dict[tuple[float, ...], Run] = {}
-    for run in runs:
-        if (
-            journal is None
-            or not outputs <= journal.find(run.inputs, run.seed, run.replication).keys()
-        ):
-            waiting.setdefault((run.seed, run.replication, *run.inputs.values()), run)
-    return list(waiting.values())
 
 
 def call_simulator(
@@ -110,17 +78,12 @@ def call_simulator(
         raise RobustError(f"{options.python}: {failures[0]}")
 
 
-def _simulate(context: Context, design: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    study, runs = context.study, runs_of(context.study, design)
-    path, origin = journal_paths(context)
-    if origin != path:
-        with replacing(path) as partial:
-            shutil.copyfile(origin, partial)
-    with Journal(path) as journal:
-        waiting = unfinished(study, runs, None if context.repeat_runs else journal)
-        if waiting:
-            _make(context, waiting, journal)
-        found = [journal.find(run.inputs, run.seed, run.replication) for run in runs]
+def _simulate(context: Context, design: pd.DataFrame, journal: Journal) -> tuple[pd.DataFrame, int]:
+    study, runs = context.study, runs_of(design, list(context.study.factors))
+    waiting = unfinished(study, runs, None if context.repeat_runs else journal)
+    if waiting:
+        _make(context, waiting, journal)
+    found = [journal.find(run.inputs, run.seed, run.replication) for run in runs]
     outputs = {name: np.array([each[name] for each in found]) for name in study.config.outputs}
     return with_results(design, outputs), len(waiting)
 

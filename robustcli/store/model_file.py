@@ -13,9 +13,11 @@ import pandas as pd
 
 from robustcli.metamodels.kernels import KERNELS, Kernel
 from robustcli.metamodels.kriging import Kriging
-from robustcli.robust.crossed import CrossedResponse, StatisticSurface
+from robustcli.metamodels.stretch import Stretch
+from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.model import Model
+from robustcli.robust.surfaces import DeviationSurface, DirectSurface
 from robustcli.robust.two_level import TwoLevelResponse
 from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.weighted import Integration, Scenarios
@@ -27,11 +29,13 @@ _RECORDS = {
         Box,
         Axis,
         Kriging,
+        Stretch,
         Scenarios,
         Integration,
         JointResponse,
         CrossedResponse,
-        StatisticSurface,
+        DirectSurface,
+        DeviationSurface,
         TwoLevelResponse,
     )
 }
