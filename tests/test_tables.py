@@ -1,0 +1,150 @@
+"""The reader of users' tables, and the `table` simulator."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from project import eoq_cost
+
+from robustcli.errors import InputError
+from robustcli.store.numbers import Notation
+from robustcli.store.tables import read_table
+
+NAMES = ["s", "S", "coût"]
+CLEAN = "s,S,coût\n1,20,1234.5\n2,30,-0.25\n"
+VALUES = [[1, 2], [20, 30], [1234.5, -0.25]]
+
+
+def read(folder, content, gaps=False):
+    path = folder / "runs.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    table = read_table(path, NAMES)
+    return [table.numbers(name, gaps).tolist() for name in NAMES]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+        "Runs of s and S for coût\n\n" + CLEAN.replace("\n", "\n,,\n"),
+        'note, S ,Coût ,s\n"a, b",20,"1,234.5",1\n,30,-2.5D-01,2\n',
+        "s;S;coût\n1;20;1.234,5\n2;30;\u22120,25\n",
+        "s;S;coût\n1;20;1\u00a0234,5\n2;30;-2,5E-1\n",
+    ],
+    ids=range(12),
+)
+def test_an_ordinary_file_gives_the_clean_files_values(tmp_path, content):
+    assert read(tmp_path, content) == VALUES
+
+
+def test_xlsx_and_parquet_are_known_by_their_content(tmp_path):
+    frame = pd.DataFrame(dict(zip(NAMES, VALUES, strict=True)))
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"About": ["this study"]}).to_excel(book, sheet_name="Notes")
+        frame.to_excel(book, sheet_name="Runs", startrow=3, startcol=1)
+    assert read(tmp_path, (tmp_path / "book.xlsx").read_bytes()) == VALUES
+    assert read(tmp_path, frame.to_parquet()) == VALUES
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            CLEAN.replace("1234.5", '"1,234"'),
+            'row 2, column "coût": "1,234" could be 1234 or 1.234',
+        ),
+        ("s;S;coût\n1;20;1.234\n", 'row 2, column "coût": "1.234" could be'),
+        (CLEAN.replace("30", "many"), 'row 3, column "S": "many" is not a number'),
+        (CLEAN.replace("30", ""), 'row 3, column "S": needs a number'),
+        (CLEAN.replace(".", ","), "row 2: has 4 cells under 3 column names"),
+        (CLEAN.replace("s,S", "x,S"), 'no column "s"; found: x, S, coût'),
+        ("s,S,Coût,COÛT\n1,2,3,4", 'row 1: "coût" matches ambiguously'),
+        ("s,S,coût\n", "the table has a header and no rows"),
+        ("", "the table is empty"),
+        (b"PK\x03\x04 cut short", "not a readable xlsx file"),
+    ],
+)
+def test_a_fault_is_named_with_its_row_and_column(tmp_path, content, message):
+    with pytest.raises(InputError, match=re.escape(f"runs.csv: {message}")):
+        read(tmp_path, content)
+
+
+@given(
+    st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=6),
+    st.sampled_from(["{!r}", "{:.4f}", "{:,.2f}", "{:.6E}"]),
+    st.booleans(),
+)
+def test_numbers_are_read_as_written_in_either_notation(values, form, continental):
+    plain = [form.format(value) for value in [*values, 0.5]]
+    cells = [text.translate(str.maketrans(".,", ",.")) for text in plain] if continental else plain
+    notation = Notation.of(cells, semicolons=continental)
+    assert list(map(notation.number, cells)) == [float(text.replace(",", "")) for text in plain]
+
+
+def use_table(project, frame, **sections):
+    frame.to_csv(project.folder / "results.csv", index=False)
+    project.configure(**{"simulator": {"table": "results.csv"}, "design": None} | sections)
+
+
+def crossed_runs():
+    Q, a = np.meshgrid(np.linspace(15000, 45000, 9), np.linspace(5000, 11000, 9))
+    return pd.DataFrame({"Q": Q.ravel(), "a": a.ravel(), "cost": eoq_cost(Q, a).ravel()})
+
+
+def scattered_runs():
+    Q, a = np.random.default_rng(0).uniform([15000, 5000], [45000, 11000], (70, 2)).T
+    return pd.DataFrame({"Q": Q, "a": a, "cost": eoq_cost(Q, a)})
+
+
+@pytest.mark.parametrize(("runs", "approach"), [(crossed_runs(), 1), (scattered_runs(), 2)])
+def test_a_table_gets_the_approach_that_fits_it_in_any_order_of_rows(project, runs, approach):
+    use_table(project, runs)
+    assert project("run", "--json").json["stages"]["fit"]["approach"] == approach
+    first = project.table("optimum")
+    assert first["Q"][0] == pytest.approx(38400, rel=1e-3)
+    use_table(project, runs.sample(frac=1, random_state=1))
+    assert "results.csv changed" in project("status", code=5).out
+    project("run")
+    pd.testing.assert_frame_equal(project.table("optimum"), first, check_exact=True)
+
+
+def test_approach_1_refuses_runs_that_are_not_crossed(project):
+    use_table(project, scattered_runs(), design={"approach": 1})
+    assert "set design.approach to 2" in project("run", code=2).err
+
+
+def test_an_empty_output_is_a_failed_run(project):
+    runs = crossed_runs()
+    runs.loc[[3, 40], "cost"] = np.nan
+    use_table(project, runs)
+    assert "81 runs from results.csv, 2 failed" in project("run").out
+    assert project.table("simulations").query("_status == 'failed'")["_run"].tolist() == [3, 40]
+    assert project.optimum["Q"] == pytest.approx(38400, rel=1e-3)
+
+
+def test_a_table_that_cannot_show_a_factors_effect(project):
+    use_table(project, crossed_runs().query("a == 8000"))
+    assert "results.csv: " in project("run", code=2).err
+    assert 'column "a" has one value' in project("run", "--set", "design.approach=2", code=2).err
+
+
+def test_a_factor_fixed_by_the_config_selects_its_rows(project):
+    use_table(
+        project, crossed_runs(), environment={"a": {"dist": "normal", "mean": 8000, "std": 0}}
+    )
+    assert "72 runs were left out" in project("run").err
+    assert project.optimum["Q"] == pytest.approx(25298.22, rel=5e-3)
+
+
+def test_extrapolation_beyond_the_table_is_pointed_out(project):
+    use_table(project, crossed_runs().query("Q < 34000 and a < 8100"))
+    warnings = project("run", code=None).err
+    assert "50% of its distribution lies outside" in warnings
+    assert "the optimum has Q outside the range of the runs" in warnings
