@@ -25,7 +25,7 @@ def _simulate(study: Study, summary: Summary) -> str:
     text = f"Simulations: {summary['runs']:,} runs"
     if study.config.simulator.table is not None:
         text += f" from {study.config.simulator.table}"
-    elif summary["made"] < summary["runs"]:
+    elif summary.get("made", summary["runs"]) < summary["runs"]:
         text += f", {summary['made']:,} of them new"
     return text + (f", {summary['failed']:,} failed" if summary["failed"] else "")
 
@@ -116,11 +116,10 @@ def _bootstrap(study: Study, summary: Summary) -> str:
     for row in summary["intervals"]:
         if row["_solution"] == "frontier":
             by_threshold.setdefault(row["_threshold"], []).append(row)
-    parts = (
-        [f"Joint {level} confidence regions along the frontier\n{_along(by_threshold)}"]
-        if by_threshold
-        else []
-    )
+    parts = []
+    if by_threshold:
+        table = _along(_decisions_across(study), by_threshold)
+        parts.append(f"Joint {level} confidence regions along the frontier\n{table}")
 
     own = [row for row in summary["intervals"] if row["_solution"] == "optimum"]
     limited = {str(statistic) for statistic in study.problem.constrained_statistics}
@@ -131,21 +130,27 @@ def _bootstrap(study: Study, summary: Summary) -> str:
     ]
     place = ", ".join(f"{name} = {cell(own[0][name])}" for name in study.config.decisions)
     table = text_table(["statistic", "estimate", "lower", "upper", "P(violated)"], rows)
-    return "\n\n".join(
-        [*parts, f"Joint {level} confidence region at the optimum, {place}\n{table}"]
-    )
+    if any(0.3 < row["_violation"] < 0.7 for row in own):
+        table += "\n  Near 50% is usual at a limit that binds; the interval shows by how much."
+    parts.append(f"Joint {level} confidence region at the optimum, {place}\n{table}")
+    return "\n\n".join(parts)
 
 
 def _percent(probability: float) -> str:
     return f"{probability:.0%}" if probability >= 0.01 or not probability else "<1%"
 
 
-def _along(by_threshold: dict[float, list[Summary]]) -> str:
+def _along(decisions: list[str], by_threshold: dict[float, list[Summary]]) -> str:
     first = next(iter(by_threshold.values()))
-    header = ["T", *(title for row in first for title in (f"{row['_statistic']} from", "to"))]
+    header = [
+        "T",
+        *decisions,
+        *(title for row in first for title in (f"{row['_statistic']} from", "to")),
+    ]
     rows = [
         [
             threshold,
+            *(region[0][name] for name in decisions),
             *(row[end] for row in region for end in ("_lower", "_upper")),
             _percent(max(row["_violation"] for row in region)),
         ]

@@ -46,8 +46,8 @@ class Search:
             sampled = np.arange(len(self._neighbours))
             peaks = sampled[rank[sampled] <= rank[self._neighbours].min(axis=1)]
             chosen = dict.fromkeys([order[0], *peaks[np.argsort(rank[peaks])][:starts]])
-            for start in self.points[list(chosen)]:
-                self.add(descend(self._functions, goal, start))
+            for point in descend(self._functions, goal, self.points[list(chosen)]):
+                self.add(point)
         return self.best(target, limits)
 
     def add(self, point: Floats) -> int:

@@ -1,5 +1,6 @@
 """Descent from one start: SLSQP on scaled functions, and steps between whole values."""
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Callable
@@ -9,11 +10,16 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from robustcli.arrays import Flags, Floats, Ints
+from robustcli.arrays import Flags, Floats, Ints, distinct_rows
 from robustcli.sampling.axes import Box
 
 TOLERANCE = 1e-7  # of a function's scale
 _HUGE = 1e12
+_LEAST_MOVE = 1e-9
+
+
+class _Stalled(Exception):
+    """SLSQP is down to a model's rounding noise, and would only use up its iterations."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +58,22 @@ class Goal:
         return np.lexsort((target, broken.max(axis=1), (broken * self.hard).max(axis=1)))
 
 
-def descend(functions: Functions, goal: Goal, start: Floats) -> Floats:
-    """A local optimum near `start`, or a locally least-violating point."""
+def descend(functions: Functions, goal: Goal, starts: Floats) -> list[Floats]:
+    """Local optima near the starts, or locally least-violating points."""
     integers = functions.box.integers
-    point = _polish(functions, goal, start, np.ones(len(start), dtype=bool))
+    found = [_polish(functions, goal, start, np.ones(len(start), dtype=bool)) for start in starts]
     if not integers.any():
-        return point
-    rounded = (functions.box.snap(point), start)
-    point = _best(functions, goal, [_polish(functions, goal, p, ~integers) for p in rounded])
+        return found
+    # Most starts round to the same few points, and stepping from one is the costly part.
+    rounded = np.vstack([functions.box.snap(np.array(found)), starts])
+    whole = np.array([_polish(functions, goal, point, ~integers) for point in rounded])
+    whole = whole[distinct_rows(whole.round(3))[0]]
+    promising = whole[goal.order(functions.values(whole))[: max(len(starts) // 2, 2)]]
+    return [*whole, *(_step_integers(functions, goal, point) for point in promising)]
+
+
+def _step_integers(functions: Functions, goal: Goal, point: Floats) -> Floats:
+    integers = functions.box.integers
     for _ in range(200):
         singles, pairs = _neighbours(functions.box, point)
         polished = [_polish(functions, goal, p, ~integers) for p in singles]
@@ -146,9 +160,15 @@ def _slsqp(
         point[free] = np.clip(variables[:size], 0, 1)
         return point
 
+    latest = np.full(size + seek_feasible, np.inf)
+
     @lru_cache(maxsize=1)
     def scaled(variables: bytes) -> tuple[Floats, Floats]:
-        values, gradients = functions.gradients(place(np.frombuffer(variables)))
+        nonlocal latest
+        previous, latest = latest, np.frombuffer(variables)
+        if np.abs(latest - previous).max() < _LEAST_MOVE:
+            raise _Stalled
+        values, gradients = functions.gradients(place(latest))
         with np.errstate(all="ignore"):
             values, gradients = (values - origin) / goal.scales, gradients / goal.scales[:, None]
         values = np.where(np.isfinite(values), values, _HUGE)
@@ -171,11 +191,11 @@ def _slsqp(
     }
     variables, bounds = start[free], [(0.0, 1.0)] * size
     if seek_feasible:
-        variables = np.append(variables, scaled(variables.tobytes())[0][limited].max())
+        variables = np.append(variables, goal.excess(functions.values(start[None])[0]).max())
         bounds.append((-1e-3, np.inf))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.suppress(_Stalled):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        result = optimize.minimize(
+        latest = optimize.minimize(
             objective,
             variables,
             jac=True,
@@ -183,9 +203,8 @@ def _slsqp(
             bounds=bounds,
             constraints=[constraint] if limited.any() else [],
             options={"ftol": 1e-12, "maxiter": 50 + 5 * size},
-        )
-    if not np.isfinite(result.x).all():
+        ).x
+    if not np.isfinite(latest).all():
         return start
     # An optimum on a bound is reported on it, not a rounding error away.
-    found = result.x
-    return place(np.where(found < 1e-10, 0, np.where(found > 1 - 1e-10, 1, found)))
+    return place(np.where(latest < 1e-10, 0, np.where(latest > 1 - 1e-10, 1, latest)))

@@ -43,3 +43,4 @@ class Outcome:
     summary: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
     exit_code: Exit = Exit.DONE
+    this_time: dict[str, Any] = field(default_factory=dict)  # reported, but not stored

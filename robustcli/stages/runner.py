@@ -44,21 +44,23 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
     if "model" in stage.reads:
         require_accepted_fit(context)
     fresh = state.name == "fresh" and not force
+    this_time: dict[str, Any] = {}
     if fresh:
         for name in stage.writes:
             directory.touch(name)
         reporter.note(f"{stage.name}: up to date, nothing to do")
     else:
         reporter.detail(f"{stage.name}: running, as {state.reason or '--force was given'}")
-        _execute(stage, context)
+        this_time = _execute(stage, context).this_time
     provenance = directory.provenance(stage.writes[0])
     assert provenance is not None
     for warning in provenance.summary["warnings"]:
         reporter.warn(warning)
-    return Report(stage.name, "fresh" if fresh else "ran", provenance.exit_code, provenance.summary)
+    status = "fresh" if fresh else "ran"
+    return Report(stage.name, status, provenance.exit_code, provenance.summary | this_time)
 
 
-def _execute(stage: Stage, context: Context) -> None:
+def _execute(stage: Stage, context: Context) -> Outcome:
     from threadpoolctl import threadpool_limits
 
     started = time.monotonic()
@@ -75,3 +77,4 @@ def _execute(stage: Stage, context: Context) -> None:
         if kept := context.directory.write(name, outcome.tables[name], provenance):
             context.reporter.warn(f"the file that stood here is kept as {kept}")
     context.reporter.detail(f"{stage.name}: took {time.monotonic() - started:.2f} s")
+    return outcome

@@ -27,15 +27,15 @@ from robustcli.store.journal import Journal
 
 def execute(context: Context) -> Outcome:
     study, design = context.study, read_runs(context, "design")
-    summary: dict[str, Any] = {"runs": len(design), "made": 0}
+    summary: dict[str, Any] = {"runs": len(design)}
     if (table := study.config.simulator.table) is not None:
-        runs = _look_up(study, design, study.file(table))
+        runs, made = _look_up(study, design, study.file(table)), 0
     else:
         with open_journal(context) as journal:
-            runs, summary["made"] = _simulate(context, design, journal)
+            runs, made = _simulate(context, design, journal)
         summary["journal"] = journal.path.name
     summary["failed"] = int((runs["_status"] != "ok").sum())
-    return Outcome({"simulations": runs}, summary)
+    return Outcome({"simulations": runs}, summary, this_time={"made": made})
 
 
 def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
