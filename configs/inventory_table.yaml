@@ -8,6 +8,7 @@ decisions:
 simulator:
   table: data/biles2007_table1.csv
 outputs: [Hold, Short, Total]
+fit: {noise: estimate}
 optimize:
   minimize: mean(Total)
   subject_to:

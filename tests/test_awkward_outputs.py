@@ -158,3 +158,28 @@ def test_an_environment_without_spread_is_the_classic_problem(project):
     project.solve(eoq_cost, until="bootstrap", environment=environment)
     assert len(project.table("design")) == 10
     assert project.optimum[["Q", "std(cost)"]].tolist() == pytest.approx([25298.22, 0], rel=1e-3)
+
+
+def test_a_coarse_grid_does_not_pass_for_a_good_fit(project):
+    design = {"approach": 2, "points": 25, "method": "grid"}
+    done = project.solve(lambda Q, a: 1e4 * np.sin(Q / 3000) + a, design=design)
+    assert "may be poor between the 5 levels of Q" in done.err
+
+
+def test_a_kink_that_a_good_q2_hides_is_pointed_out(project):
+    done = project.solve(
+        lambda Q, a: np.maximum(2 * (Q - a), 9 * (a - Q)),
+        decisions={"Q": {"low": 0, "high": 30, "type": "integer"}},
+        environment={"a": {"dist": "poisson", "mean": 10}},
+        design={"approach": 2, "points": 400},
+    )
+    assert "a kink that it cannot follow" in done.err
+
+
+def test_stray_runs_leave_a_crossed_table_as_it_was(project):
+    runs = project.results_from(eoq_cost)
+    strays = pd.DataFrame({"Q": [20001, 30001], "a": [7000, 8100]})
+    project.put("simulations", pd.concat([runs, strays.assign(cost=eoq_cost(**strays))]))
+    (warning,) = complaints(project("run", "--until", "optimize"))
+    assert "left out for lacking most scenarios: 2, such as that of run 250 (Q = 20001" in warning
+    assert project.optimum["Q"] == pytest.approx(38400, rel=1e-5)

@@ -152,3 +152,14 @@ def test_a_large_design_is_fitted_on_all_of_its_points():
     model = fit_kriging(x, wavy(x), FitOptions("gaussian", "none"))
     assert len(model.x) == 1300
     np.testing.assert_allclose(model.predict(x), wavy(x), atol=1e-5)
+
+
+def test_leaving_out_a_level_equals_refitting():
+    x = np.stack(np.meshgrid(np.linspace(0, 1, 4), np.linspace(0, 1, 20)), axis=-1).reshape(-1, 2)
+    model = Kriging(x, wavy(x), KERNELS["matern52"], Stretch.straight(np.array([1.5, 4.0])))
+    errors = []
+    for level in np.unique(x[:, 0])[1:-1]:
+        out = x[:, 0] == level
+        errors += list(replace(model, x=x[~out], y=model.y[~out]).predict(x[out]) - model.y[out])
+    expected = 1 - np.mean(np.square(errors)) / model.y.var()
+    assert model.q2_between_levels == {0: pytest.approx(expected, rel=1e-6)}

@@ -73,3 +73,9 @@ def test_the_probability_of_violation(project, threshold, code, least, most):
 def test_too_few_resamples_for_the_tails_are_pointed_out(project):
     done = project.solve(eoq_cost, until="bootstrap", bootstrap={"resamples": 10})
     assert "at least 40 resamples" in done.err
+
+
+def test_an_optimum_that_a_poor_sample_flatters_is_pointed_out(project):
+    done = project.solve(eoq_cost, until="bootstrap", design={"sampling": "lhs"})
+    assert 9.6e6 / project.optimum["Q"] + 8000 > 8250
+    assert "the optimum probably breaks its limit on std(cost)" in done.err

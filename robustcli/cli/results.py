@@ -37,7 +37,7 @@ def _fit(study: Study, summary: Summary) -> str:
             model["points"],
             model["kernel"] + " + noise" * model["noise"],
             f"{model['q2']:.6f}",
-            f"{100 * model['largest_relative_error']:.2g}%",
+            f"{float(format(100 * model['largest_relative_error'], '.2g')):g}%",
         )
         for model in summary["models"]
     ]

@@ -23,6 +23,13 @@ def check_names(names: Names, parameters: Any, issues: Issues) -> None:
             issues.add(key, "a name must not start with _, which marks bookkeeping columns")
         elif name != name.strip() or not re.search(r"[^\W\d]", name):
             issues.add(key, f'"{name}" is no name: it needs a letter, and no space at its ends')
+        elif (
+            key[0] == "outputs"
+            and len(names.outputs) == 1
+            and "," in name
+            and issues.has("optimize")
+        ):
+            issues.add(key, f"several outputs need brackets: [{name}]")
         elif name in statistics:
             issues.add(key, f'"{name}" is also the name of a statistic')
         elif name in taken:

@@ -28,6 +28,8 @@ def read_problem(section: dict[str, Any], names: Names, issues: Issues) -> Probl
     listed = isinstance(section.get("subject_to"), list)
     for index, item in _rejoined(as_list(section.get("subject_to"))):
         key: Key = ("optimize", "subject_to", index) if listed else ("optimize", "subject_to")
+        if not listed and item.startswith("-"):
+            issues.add(key, "a list's dash needs a space after it; for a minus sign, write `- -x`")
         try:
             constraints += parse_constraints(item, names)
         except ExpressionError as error:

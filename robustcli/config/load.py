@@ -43,12 +43,12 @@ def load_study(path: Path, overrides: Sequence[str] = ()) -> Study:
         tuple(_section(data, "environment")),
         tuple(name for name in as_list(data.get("outputs")) if isinstance(name, str)),
     )
-    check_names(names, _section(data, "simulator").get("parameters"), issues)
     problem = trade_off = None
     if names.decisions and names.outputs:
         problem = read_problem(_section(data, "optimize"), names, issues)
     if problem is not None:
         trade_off = read_trade_off(problem, _section(data, "pareto").get("vary"), names, issues)
+    check_names(names, _section(data, "simulator").get("parameters"), issues)
     if config is None or problem is None:
         raise issues.error()
     study = Study(path, config, problem, trade_off, issues)

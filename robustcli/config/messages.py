@@ -54,6 +54,13 @@ def _cause(detail: ErrorDetails) -> str:
         name = str(detail["loc"][-1])
         if value is None and ":" in name:
             return "unknown key; a colon needs a space after it"
+        homes = [
+            section
+            for section, field in Config.model_fields.items()
+            if any(name in each.model_fields for each in _sections_in(field.annotation))
+        ]
+        if homes and len(detail["loc"]) == 1:
+            return f"unknown key; indent it under {' or '.join(homes)}"
         return "unknown key" + suggestion(name, _section_at(detail["loc"][:-1]).model_fields)
     if kind == "missing":
         return "required, but missing"

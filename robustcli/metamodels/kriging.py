@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from robustcli.arrays import Floats, in_chunks
+from robustcli.arrays import Flags, Floats, in_chunks
 from robustcli.metamodels.kernels import Kernel
 from robustcli.metamodels.stretch import Stretch
 
@@ -15,6 +15,7 @@ from robustcli.metamodels.stretch import Stretch
 # formula's on random smooth functions of 1 to 5 inputs. A noise term leaves less to overfit.
 _WIDENING = 5.0
 _WIDENING_WITH_NOISE = 2.0
+_COARSE_LEVELS = 12
 
 
 def factorize(correlation: Floats, noise: float) -> tuple[Floats, float]:
@@ -119,13 +120,43 @@ class Kriging:
         """The maximum-likelihood estimate."""
         return np.asarray((self._regression[1] ** 2).mean(axis=0))
 
-    @cached_property
-    def _precisions(self) -> Floats:
-        """The diagonal of the inverse of the bordered correlation matrix (Dubrule 1983)."""
-        inverse = lapack.dtrtri(self._factor, lower=True)[0]
+    def _precision_root(self) -> Floats:
+        """A'A is the inverse of the bordered correlation matrix (Dubrule 1983)."""
+        inverse: Floats = lapack.dtrtri(self._factor, lower=True)[0]
         ones = self._white_ones / np.linalg.norm(self._white_ones)
         inverse -= np.outer(ones, ones @ inverse)
-        return np.asarray(np.einsum("ij,ij->j", inverse, inverse).clip(1e-300))
+        return inverse
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        root = self._precision_root()
+        return np.asarray(np.einsum("ij,ij->j", root, root).clip(1e-300))
+
+    @cached_property
+    def q2_between_levels(self) -> dict[int, float]:
+        """For each input on a coarse grid, Q2 when all points at one inner level are left out.
+
+        Leave-one-out never tests between such levels, as other points share the level.
+        """
+        grids = {
+            column: levels[1:-1]
+            for column, levels in enumerate(map(np.unique, self.x.T))
+            if 2 < len(levels) <= min(_COARSE_LEVELS, len(self.x) / 2)
+        }
+        variance = self.y.var(axis=0).sum()
+        if not grids or not np.ptp(self.y, axis=0).any():
+            return {}
+        root = self._precision_root()
+
+        def errors(group: Flags) -> Floats:
+            # As a least-squares problem, which does not square the condition number.
+            return np.asarray(np.linalg.lstsq(root[:, group], self._regression[1], rcond=None)[0])
+
+        scores = {}
+        for column, levels in grids.items():
+            missed = np.concatenate([errors(self.x[:, column] == level) for level in levels])
+            scores[column] = float(1 - (missed**2).mean(axis=0).sum() / variance)
+        return scores
 
     @cached_property
     def leave_one_out(self) -> LeaveOneOut:

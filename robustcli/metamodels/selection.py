@@ -37,7 +37,7 @@ class _Candidate:
 
     @property
     def shortfall(self) -> float:
-        return 1 - self.model.leave_one_out.q2
+        return 1 - min([self.model.leave_one_out.q2, *self.model.q2_between_levels.values()])
 
 
 def fit_kriging(x: Floats, y: Floats, options: FitOptions | None = None) -> Kriging:

@@ -15,6 +15,7 @@ from robustcli.sampling.axes import Box
 
 TOLERANCE = 1e-7  # of a function's scale
 _HUGE = 1e12
+_LEANING_COST = 1e4
 _LEAST_MOVE = 1e-9
 
 
@@ -53,8 +54,11 @@ class Goal:
 
     def order(self, table: Floats) -> Ints:
         """Rows from best to worst: feasible ones by the target, the others by their violation."""
-        broken = np.where(self.violated(table), self.excess(table), 0)
+        excess = self.excess(table)
+        broken = np.where(self.violated(table), excess, 0)
         target = np.where(np.isfinite(table[:, self.target]), table[:, self.target], np.inf)
+        # The tolerance is for limits that leave no inside; it must not pay to lean on it.
+        target = target + _LEANING_COST * self.scales[self.target] * excess.max(axis=1).clip(0)
         return np.lexsort((target, broken.max(axis=1), (broken * self.hard).max(axis=1)))
 
 

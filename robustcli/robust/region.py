@@ -1,6 +1,6 @@
 """Joint confidence regions for the statistics at given solutions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,7 @@ def confidence_regions(
     model: Model,
     points: Floats,
     problems: Sequence[Problem],
+    estimates: Sequence[Mapping[Statistic, float]],
     *,
     method: str,
     resamples: int,
@@ -50,12 +51,12 @@ def confidence_regions(
     all_draws = model.collect(statistics, ask)
     regions = []
     for at, problem in enumerate(problems):
-        estimates = model.symbols(statistics, points[at : at + 1])
-        draws = estimates | {statistic: all_draws[statistic][:, at] for statistic in statistics}
+        draws = model.symbols([], points[at : at + 1])
+        draws.update((statistic, all_draws[statistic][:, at]) for statistic in statistics)
         tail = (1 - confidence) / (2 * max(len(problem.statistics), 1))
         region = []
         for statistic in problem.statistics:
-            estimate = float(estimates[statistic][0])
+            estimate = estimates[at][statistic]
             lower = float(np.quantile(draws[statistic], tail, method="lower"))
             upper = float(np.quantile(draws[statistic], 1 - tail, method="higher"))
             if method != "percentile":  # the draws centre on the truth, off a biased estimate

@@ -11,6 +11,9 @@ from robustcli.sampling.streams import stream
 from robustcli.stages.context import Context, Outcome
 from robustcli.stages.solutions import points_of, read_model, records
 
+_PROBABLY = 0.8
+_NOTABLE_WIDTH = 1e-3
+
 
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
@@ -20,13 +23,19 @@ def execute(context: Context) -> Outcome:
         model,
         points_of(model, solutions),
         problems,
+        [
+            {statistic: row[str(statistic)] for statistic in problem.statistics}
+            for row, problem in zip(solutions.to_dict("records"), problems, strict=True)
+        ],
         method=options.method,
         resamples=options.resamples,
         confidence=options.confidence,
         rng=stream(study.config.seed, "bootstrap"),
     )
     intervals = [interval for region in regions for interval in region]
-    table = solutions.loc[solutions.index.repeat(list(map(len, regions)))].reset_index(drop=True)
+    columns = ["_solution", "_threshold", *study.config.decisions]
+    rows = solutions.index.repeat(list(map(len, regions)))
+    table = solutions.loc[rows, columns].reset_index(drop=True)
     table["_statistic"] = [str(interval.statistic) for interval in intervals]
     for name in ("estimate", "lower", "upper", "violation"):
         table[f"_{name}"] = [getattr(interval, name) for interval in intervals]
@@ -37,7 +46,14 @@ def execute(context: Context) -> Outcome:
     draws["_resample"] = np.tile(np.arange(options.resamples), len(table))
     draws["_value"] = np.concatenate([interval.draws for interval in intervals])
 
-    warnings = []
+    warnings = [
+        f"the optimum probably breaks its limit on {each.statistic}, which may be anywhere from"
+        f" {each.lower:.6g} to {each.upper:.6g}"
+        for each in regions[0]
+        if solutions["_feasible"][0]
+        and each.violation > _PROBABLY
+        and each.upper - each.lower > _NOTABLE_WIDTH * abs(each.estimate)
+    ]
     enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))
     if options.resamples < enough:
         warnings.append(f"this confidence needs at least {enough} resamples to reach its tails")
@@ -48,12 +64,11 @@ def execute(context: Context) -> Outcome:
 def _solutions(context: Context) -> tuple[pd.DataFrame, list[Problem]]:
     """The optimum and the frontier's points, each with the problem that it solves."""
     study, trade_off = context.study, context.study.trade_off
-    columns = ["_solution", "_threshold", *study.config.decisions]
     optimum = context.directory.read("optimum").assign(_solution="optimum", _threshold=math.nan)
     if trade_off is None:
-        return optimum[columns], [study.problem]
+        return optimum, [study.problem]
     if trade_off.constraint in study.problem.constraints:
         optimum["_threshold"] = trade_off.constraint.bound
     frontier = context.directory.read("pareto").assign(_solution="frontier")
     problems = [trade_off.problem.with_bound(trade_off.varied, t) for t in frontier["_threshold"]]
-    return pd.concat([optimum, frontier], ignore_index=True)[columns], [study.problem, *problems]
+    return pd.concat([optimum, frontier], ignore_index=True), [study.problem, *problems]

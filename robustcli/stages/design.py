@@ -68,6 +68,9 @@ def design_warnings(study: Study, design: pd.DataFrame) -> list[str]:
     points = len(design) if study.is_joint else design["_point"].nunique()
     if study.config.design.method == "grid" and points < study.points:
         warnings.append(f"the grid has {points} points, the most that fit in {study.points}")
+    options = study.config.design
+    if study.is_joint and options.scenarios and options.sampling == "auto":
+        warnings.append(f"Approach 2 ignores design.scenarios: it makes {points} runs in all")
     factors = len(study.uncertain_factors)
     if not study.is_joint and study.scenarios <= factors:
         warnings.append(

@@ -1,13 +1,18 @@
 """What a user should know about the runs and the fit before trusting an optimum."""
 
+import math
+
 import numpy as np
 
+from robustcli.metamodels.kernels import KERNELS
 from robustcli.stages.fitting import FittedOutput, Validated
 from robustcli.stages.observations import Observations
 from robustcli.stages.run_tables import describe_run
 
 _POOR_Q2 = 0.9
-_LARGE_MISS = 0.3  # of the range of the observed values
+_LARGE_MISS = 0.15  # of the range; twice that at an edge, where leaving out means extrapolating
+_VISIBLE = 2e-3  # of the variance, which is an error of 4.5% of the standard deviation
+_NOISY = 0.02  # of the standard deviation of the observed values
 _UNCOVERED = 0.1  # of a factor's probability
 
 
@@ -46,18 +51,55 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
         f" {values[row]:.7g}, and the runs around it suggest {expected:.6g}"
         for row, expected in fitted.wild
     ]
-    return wild + [warning for model in fitted.models if (warning := _about_model(model))]
+    doubts = (
+        _poor(model) or _coarse(observations, model) or _rough(observations, model)
+        for model in fitted.models
+    )
+    return wild + list(filter(None, doubts))
 
 
-def _about_model(model: Validated) -> str:
-    left_out = model.left_out
+def _poor(model: Validated) -> str:
+    left_out, x = model.left_out, model.kriging.x
     advice = "there may be a step, a kink or noise that it cannot follow, or too few points"
     if left_out.q2 < _POOR_Q2:
         return f"the model of {model.name} is poor (Q2 = {left_out.q2:.3g}): {advice}"
-    worst, span = np.abs(left_out.errors).max(), np.ptp(left_out.observed)
-    if worst > _LARGE_MISS * span > 0:
-        missed = (
-            f"Q2 = {left_out.q2:.3g}, but one point is missed by {worst / span:.0%} of the range"
-        )
+    misses = np.abs(left_out.errors) / (np.ptp(left_out.observed) or np.inf)
+    at_edge = ((x == x.min(axis=0)) | (x == x.max(axis=0))).any(axis=1)
+    if (misses > np.where(at_edge, 2, 1) * _LARGE_MISS).any():
+        missed = f"Q2 = {left_out.q2:.3g}, but it misses a point by {misses.max():.0%} of the range"
         return f"the model of {model.name} is poor in places ({missed}): {advice}"
+    return ""
+
+
+def _coarse(observations: Observations, model: Validated) -> str:
+    names = observations.study.free_decisions + observations.study.uncertain_factors
+    axes = observations.box.axes + observations.environment.box.axes
+    for column, values in enumerate(model.kriging.x.T):
+        levels, axis = len(np.unique(values)), axes[column]
+        q2 = model.kriging.q2_between_levels.get(column, 1.0)
+        nothing_between = axis.integer and levels > axis.high - axis.low
+        flattered = 1 - q2 > max(_VISIBLE, 100 * (1 - model.left_out.q2))
+        if not nothing_between and (q2 < _POOR_Q2 or flattered or levels == 2 < len(values)):
+            evidence = f"Q2 = {q2:.3g} with a whole level left out" if levels > 2 else "untested"
+            return (
+                f"the model of {model.name} may be poor between the {levels} levels of"
+                f" {names[column]} ({evidence}); add runs at other values"
+            )
+    return ""
+
+
+def _rough(observations: Observations, model: Validated) -> str:
+    """Only where `auto` had to reach for noise or the roughest kernel, unasked."""
+    options, kriging = observations.study.config.fit, model.kriging
+    doubt = "a step or a kink that it cannot follow, and the confidence regions may be too narrow"
+    noise = math.sqrt(kriging.noise * kriging.process_variance.mean())
+    if options.noise == "auto" and noise > _NOISY * kriging.y.std():
+        return (
+            f"the model of {model.name} takes errors of about {noise:.2g} for noise (if it is, set"
+            f" fit.noise to estimate); otherwise there is {doubt}"
+        )
+    roughest = options.kernel == "auto" and kriging.kernel.name == list(KERNELS)[-1]
+    if roughest and not kriging.noise and 1 - model.left_out.q2 > _VISIBLE:
+        error = math.sqrt((model.left_out.errors**2).mean())
+        return f"the model of {model.name} errs by about {error:.2g}; there may be {doubt}"
     return ""

@@ -19,6 +19,7 @@ from robustcli.sampling.environment import Environment
 from robustcli.sampling.streams import stream
 from robustcli.sampling.weighted import Scenarios
 from robustcli.stages.observations import Crossed, Observations, Scattered
+from robustcli.stages.run_tables import describe_run
 
 _SAMPLED_SCENARIOS = 1000
 
@@ -69,11 +70,13 @@ class Fitter:
                 " point, and these runs are not crossed so; set design.approach to 2"
             )
         if gaps := int((crossed.rows < 0).sum()):
+            self.warnings.append(f"missing results predicted from their points' other runs: {gaps}")
+        if len(left_out := crossed.left_out_rows):
+            first = describe_run(observations.study, observations.runs, int(left_out[0]))
             self.warnings.append(
-                f"{gaps} missing results were predicted from their points' other runs"
+                f"decision points left out for lacking most scenarios: {len(left_out)}, such as"
+                f" that of {first}; design.approach 2 would use their runs"
             )
-        if dropped := int((~crossed.kept).sum()):
-            self.warnings.append(f"{dropped} decision points lack most results and were left out")
         return crossed
 
     def _choose_scenarios(self) -> tuple[Scenarios, bool]:

@@ -36,7 +36,8 @@ def own_state(stage: Stage, context: Context) -> State:
         if not artifact.readable:
             return State("stale", f"{file} is not a readable parquet file", stage.swappable)
         if artifact.provenance is None and stage.swappable:
-            return State("fresh", f"{file} is your own or was edited, and is used as it is", True)
+            use = "is used as it is, whatever the config now says of the design or the simulator"
+            return State("fresh", f"{file} is your own or was edited, and {use}", True)
         if artifact.provenance is None or artifact.provenance.stage != stage.name:
             return State("stale", f"{file} was changed outside robustcli")
     settings, inputs = stage.settings(context.study), input_hashes(stage, context)
@@ -45,7 +46,10 @@ def own_state(stage: Stage, context: Context) -> State:
             f"{key} changed{_from_to(provenance.config, settings, key)}"
             for key in _differences(provenance.config, settings)
         ]
-        reasons += [f"{file} changed" for file in _differences(provenance.inputs, inputs)]
+        reasons += [
+            f"{file} {'changed' if file in inputs else 'no longer counts'}"
+            for file in _differences(provenance.inputs, inputs)
+        ]
         if reasons:
             return State("stale", "; ".join(reasons[:_MOST_REASONS]))
     return State("fresh")

@@ -91,29 +91,43 @@ class Crossed:
     def __init__(self, observations: Observations) -> None:
         self._observations = observations
         point_rows, points = distinct_rows(observations.decisions)
-        self._scenario_rows, self._scenario_of = distinct_rows(observations.conditions)
-        self._shape = len(point_rows), len(self._scenario_rows)
+        # Runs added at a point of their own must not bring scenarios that all other points lack.
+        scenarios = distinct_rows(observations.conditions)[1]
+        tried = np.bincount(np.unique(np.column_stack([points, scenarios]), axis=0)[:, 0])
+        self._regular = (2 * tried >= tried.max())[points]
+        self._ok = observations.ok & self._regular
+        regular = np.flatnonzero(self._regular)
+        self._scenario_of = np.zeros(len(points), dtype=np.int64)
+        first, self._scenario_of[regular] = distinct_rows(observations.conditions[regular])
+        self._scenario_rows = regular[first]
+        self._shape = len(point_rows), len(first)
         self._cells = points * self._shape[1] + self._scenario_of
         self._all_point_rows = point_rows
 
     @property
     def is_crossed(self) -> bool:
-        return 2 * len(np.unique(self._cells)) > self._shape[0] * self._shape[1]
+        filled = self._counts(self._regular) > 0
+        return bool(self._regular.mean() > 0.5 and filled[filled.any(axis=1)].mean() > 0.5)
 
-    def _counts(self, rows: Flags | slice) -> Ints:
+    @property
+    def left_out_rows(self) -> Ints:
+        """A run at each point that is left out."""
+        return self._all_point_rows[~self.kept]
+
+    def _counts(self, rows: Flags) -> Ints:
         counts = np.bincount(self._cells[rows], minlength=self._shape[0] * self._shape[1])
         return counts.reshape(self._shape)
 
     @cached_property
     def kept(self) -> Flags:
-        present = (self._counts(self._observations.ok) > 0).sum(axis=1)
+        present = (self._counts(self._ok) > 0).sum(axis=1)
         return np.asarray(present >= max(self._shape[1] / 2, 2))
 
     @cached_property
     def point_rows(self) -> Ints:
         """A run at each kept point."""
         observations = self._observations
-        usable = observations.ok & self.kept[self._cells // self._shape[1]]
+        usable = self._ok & self.kept[self._cells // self._shape[1]]
         observations.require_variation(np.flatnonzero(usable))
         observations.require_size(int(self.kept.sum()))
         return self._all_point_rows[self.kept]
@@ -130,12 +144,12 @@ class Crossed:
     def rows(self) -> Ints:
         """A successful run in each cell, and -1 in a gap."""
         rows = np.full(self._shape[0] * self._shape[1], -1)
-        good = np.flatnonzero(self._observations.ok)
+        good = np.flatnonzero(self._ok)
         rows[self._cells[good]] = good
         return np.asarray(rows.reshape(self._shape)[self.kept])
 
     def table(self, output: str) -> Floats:
-        ok, size = self._observations.ok, self._shape[0] * self._shape[1]
+        ok, size = self._ok, self._shape[0] * self._shape[1]
         cells = _averages(self._observations.output(output)[ok], self._cells[ok], size)
         return np.asarray(cells.reshape(self._shape)[self.kept])
 
@@ -146,8 +160,13 @@ class Crossed:
         means and variances. A user's table, or ours after an edit, may have none that do.
         """
         observations, count = self._observations, self._shape[1]
+        if not self.kept.any():
+            raise InputError(
+                f"{observations.source}: no decision point has results in two scenarios"
+            )
         if observations.study.config.design.sampling == "auto":
-            weights = _averages(observations.output("_weight"), self._scenario_of, count)
+            given = observations.output("_weight")[self._regular]
+            weights = _averages(given, self._scenario_of[self._regular], count)
             natural = matrix(observations.runs, observations.study.uncertain_factors)[
                 self._scenario_rows
             ]
@@ -159,6 +178,8 @@ class Crossed:
                 shares = np.bincount(nearest, fine.weights, count).astype(float)
                 return Scenarios(self.conditions, shares), True
         # A sample of a discrete factor repeats its values; a repeat of every run does not count.
-        repeats = np.maximum(np.median(self._counts(slice(None)), axis=0), 1).astype(int)
+        repeats = np.maximum(np.median(self._counts(self._regular)[self.kept], axis=0), 1).astype(
+            int
+        )
         repeats //= np.gcd.reduce(repeats)
         return Scenarios(self.conditions, repeats / repeats.sum(), int(repeats.sum())), False

@@ -20,6 +20,9 @@ def predict(context: Context, path: Path) -> pd.DataFrame:
     study, model = context.study, read_model(context)
     table = read_table(path, model.decisions, model.fixed_names)
     values = {name: _decision(context, table, name) for name in table.columns}
+    if ignored := [name for name in study.config.environment if name in table.header]:
+        cause = "the statistics are over the whole environment"
+        context.reporter.warn(f"{path}: ignoring {', '.join(ignored)}, as {cause}")
     frame = _as_given(study, table, values)
     points, statistics = points_of(model, frame), study.reported_statistics
     with threadpool_limits(1):
@@ -40,8 +43,12 @@ def _decision(context: Context, table: Table, name: str) -> Floats:
         raise table.error(int(np.argmax(outside)), name, cause)
     if outside.any():
         context.reporter.warn(
-            f"{table.path}: {name} lies outside {low:.12g} to {high:.12g} in {outside.sum()} rows,"
-            " where the model extrapolates"
+            f"{table.path}: the model extrapolates where {name} lies outside {low:.12g} to"
+            f" {high:.12g}, first in row {table.rows[int(np.argmax(outside))][0]}"
+        )
+    if study.config.decisions[name].whole and (values != np.round(values)).any():
+        context.reporter.warn(
+            f"{table.path}: {name} is an integer decision, but has fractions here"
         )
     return values
 
@@ -58,8 +65,9 @@ def _as_given(study: Study, table: Table, values: dict[str, Floats]) -> pd.DataF
             raise InputError(f'{table.path}: two columns are called "{title}"')
         elif title:
             cells = table.cells(position)
-            mixed = len({type(cell) for cell in cells} - {type(None), int}) > 1 or (
-                {int, str} <= {type(cell) for cell in cells}
-            )
-            columns[title] = [None if c is None else str(c) for c in cells] if mixed else cells
+            kinds = {
+                float if type(cell) is int else type(cell) for cell in cells if cell is not None
+            }
+            as_text = [None if cell is None else str(cell) for cell in cells]
+            columns[title] = as_text if len(kinds) > 1 else cells  # parquet needs one type
     return pd.DataFrame(columns)

@@ -92,6 +92,8 @@ def _usable_bookkeeping(table: Table) -> dict[str, Any]:
         if name in table.columns:
             values = table.numbers(name, gaps=True)
             repeats = name == "_run" and len(np.unique(values)) < len(values)
+            if name == "_weight":
+                values = np.nan_to_num(values)
             if (values >= 0).all() and not repeats:
                 kept[name] = values if name == "_weight" else values.astype(np.int64)
     return kept
