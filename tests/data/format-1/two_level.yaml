@@ -1,0 +1,11 @@
+decisions:
+  Q: {low: 15000, high: 45000}
+environment:
+  a: {dist: normal, mean: 8000, std: 800}
+simulator: {python: sim.py:simulate}
+outputs: [cost]
+design: {approach: 2, points: 30}
+fit: {kernel: gaussian, two_level: {points: 8, scenarios: 40}}
+optimize: {minimize: mean(cost), subject_to: std(cost) <= 8600}
+pareto: {thresholds: 2}
+bootstrap: {resamples: 40}

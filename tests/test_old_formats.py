@@ -1,0 +1,27 @@
+"""Run directories written by released versions open whole, and their runs are not made again."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from project import ROOT, call
+
+
+@pytest.mark.parametrize("study", ["crossed", "two_level"])
+def test_format_1(tmp_path, study):
+    shutil.copytree(ROOT / "tests" / "data" / "format-1", tmp_path, dirs_exist_ok=True)
+    stored = pd.read_parquet(tmp_path / "runs" / study / "optimum.parquet").iloc[0]
+
+    def command(name, *options):
+        done = call(name, f"{study}.yaml", "--json", *options, cwd=tmp_path)
+        assert done.code == 0, done.err
+        return done.json
+
+    assert {stage["status"] for stage in command("run")["stages"].values()} == {"fresh"}
+    assert call("run", f"{study}.yaml", cwd=tmp_path).out.count("confidence region") == 2
+    again = command("optimize", "--force")["optimum"]
+    assert again["Q"] == pytest.approx(stored["Q"], rel=1e-3)
+    assert again["std(cost)"] == pytest.approx(stored["std(cost)"], rel=1e-5)
+    assert command("bootstrap", "--force")["status"] == "ran"
+    (tmp_path / "runs" / study / "simulations.parquet").unlink()
+    assert command("simulate")["made"] == 0
