@@ -28,16 +28,16 @@ _Term = tuple[tuple[int, int], ...]  # (factor, degree) pairs; the term is their
 
 
 def match_moments(
-    factors: Sequence[Distribution], values: Floats, weights: Floats
+    factors: Sequence[Distribution], values: Floats, weights: Floats, degree: int
 ) -> tuple[Floats, Floats]:
-    """Adjust scenarios and their weights. Discrete factors keep their values."""
+    """Adjust scenarios and weights, up to `degree` at most. Discrete factors keep their values."""
     box = Box(tuple(factor.axis for factor in factors))
     unit, weights = box.to_unit(values), weights / weights.sum()
     freedom = len(weights) * (1 + int((~box.integers).sum()))
     mobility = np.array([0 if f.discrete else _unit_std(f) for f in factors], dtype=float)
     affordable = int(math.sqrt(_MOST_WORK / (len(weights) * (len(factors) + 1))))
 
-    terms = _terms(factors, min(freedom, affordable), _HIGHEST_DEGREE)
+    terms = _terms(factors, min(freedom, affordable), degree)
     polynomials = _Conditions.of([_orthonormal(factor) for factor in factors], terms)
     unit, weights = _solve(polynomials, unit, weights, mobility, tolerance=1e-7)
 

@@ -12,6 +12,10 @@ from robustcli.sampling.distributions import Distribution
 from robustcli.sampling.weighted import Integration, Scenarios
 
 _MOMENT_TOLERANCE = 1e-3
+# Higher moments lie mostly beyond the range of the runs. Chasing them clumps the scenarios, which
+# costs more at a simulator's kink than it gains elsewhere. A fitted surface is smoother.
+_DEGREE = 10
+_FINE_DEGREE = 12
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Environment:
         if not self.factors:
             return Integration.certain().fine
         if sampling == "auto":
-            return Scenarios(*match_moments(self.factors, *self._start(count, rng)))
+            return Scenarios(*match_moments(self.factors, *self._start(count, rng), _DEGREE))
         if sampling == "random":
             unit = rng.random((count, len(self)))
         else:
@@ -46,8 +50,9 @@ class Environment:
         if not self.factors:
             return Integration.certain()
         count = {1: 96, 2: 256}.get(len(self), 512)
-        fine, coarse = (self.in_unit(self.scenarios("auto", n, rng)) for n in (count, count // 2))
-        return Integration(fine, coarse, self.box.to_unit(self.mean))
+        fine = Scenarios(*match_moments(self.factors, *self._start(count, rng), _FINE_DEGREE))
+        coarse = self.scenarios("auto", count // 2, rng)
+        return Integration(self.in_unit(fine), self.in_unit(coarse), self.box.to_unit(self.mean))
 
     def in_unit(self, scenarios: Scenarios) -> Scenarios:
         return replace(scenarios, values=self.box.to_unit(scenarios.values))
