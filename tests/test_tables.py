@@ -98,8 +98,8 @@ def crossed_runs():
     return pd.DataFrame({"Q": Q.ravel(), "a": a.ravel(), "cost": eoq_cost(Q, a).ravel()})
 
 
-def scattered_runs():
-    Q, a = np.random.default_rng(0).uniform([15000, 5000], [45000, 11000], (70, 2)).T
+def scattered_runs(count=70):
+    Q, a = np.random.default_rng(0).uniform([15000, 5000], [45000, 11000], (count, 2)).T
     return pd.DataFrame({"Q": Q, "a": a, "cost": eoq_cost(Q, a)})
 
 
@@ -148,3 +148,8 @@ def test_extrapolation_beyond_the_table_is_pointed_out(project):
     warnings = project("run", code=None).err
     assert "50% of its distribution lies outside" in warnings
     assert "the optimum has Q outside the range of the runs" in warnings
+
+
+def test_a_scattered_table_past_krigings_limit_is_refused(project):
+    use_table(project, scattered_runs(6000))
+    assert "6,000 different points are past Kriging's limit" in project("run", code=2).err

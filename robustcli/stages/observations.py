@@ -106,8 +106,10 @@ class Crossed:
 
     @property
     def is_crossed(self) -> bool:
-        filled = self._counts(self._regular) > 0
-        return bool(self._regular.mean() > 0.5 and filled[filled.any(axis=1)].mean() > 0.5)
+        # Counted without the table itself, which scattered runs would make enormous.
+        filled, scenarios = np.unique(self._cells[self._regular]), self._shape[1]
+        points = len(np.unique(filled // scenarios))
+        return bool(self._regular.mean() > 0.5 and 2 * len(filled) > points * scenarios)
 
     @property
     def left_out_rows(self) -> Ints:
