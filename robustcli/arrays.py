@@ -32,3 +32,8 @@ def distinct_rows(points: Floats) -> tuple[Ints, Ints]:
     rounded = np.round(points, SAME_POINT_DIGITS) + 0.0  # adding zero turns -0.0 into 0.0
     _, first, group = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
     return first, group.ravel()
+
+
+def distinct_points(points: Floats) -> Floats:
+    """One point of each group of `distinct_rows`."""
+    return points[distinct_rows(points)[0]]

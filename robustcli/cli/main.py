@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustcli.cli.invocation import Invocation, study_command
-from robustcli.errors import Exit, PoorFitError
+from robustcli.errors import Exit
 
 if TYPE_CHECKING:
     from robustcli.stages.runner import Report
@@ -45,6 +45,7 @@ def _entry(report: "Report") -> dict[str, Any]:
 
 def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str = "") -> int:
     from robustcli.cli.results import render
+    from robustcli.stages.freshness import require_accepted_fit
     from robustcli.stages.graph import STAGES
     from robustcli.stages.runner import update
 
@@ -53,7 +54,7 @@ def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str 
     if text := render(invocation.context.study, report):
         invocation.show(gap + text)
     if report.exit_code == Exit.POOR_FIT:
-        raise PoorFitError("\n".join(report.summary["missed"]))
+        require_accepted_fit(invocation.context)
     return report.exit_code
 
 

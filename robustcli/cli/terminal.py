@@ -27,12 +27,8 @@ class Terminal:
     def warn(self, text: str) -> None:
         click.echo(f"warning: {text}", err=True)
 
-    @contextlib.contextmanager
-    def progress(self, total: int) -> Iterator[Callable[[], None]]:
-        with (self._bar if sys.stderr.isatty() and not self.quiet else self._lines)(
-            total
-        ) as advance:
-            yield advance
+    def progress(self, total: int) -> contextlib.AbstractContextManager[Callable[[], None]]:
+        return self._bar(total) if sys.stderr.isatty() and not self.quiet else self._lines(total)
 
     @contextlib.contextmanager
     def _bar(self, total: int) -> Iterator[Callable[[], None]]:

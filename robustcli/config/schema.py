@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
+from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from robustcli import limits
 from robustcli.config.base import (
@@ -13,7 +13,6 @@ from robustcli.config.base import (
     OneOrMore,
     Positive,
     Section,
-    as_list,
     refuse,
 )
 from robustcli.config.factors import AnyRandom, Decision
@@ -70,7 +69,7 @@ class Fit(Section):
 class Optimize(Section):
     minimize: str | None = None
     maximize: str | None = None
-    subject_to: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
+    subject_to: Annotated[tuple[Any, ...], OneOrMore] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

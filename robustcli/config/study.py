@@ -48,6 +48,11 @@ class Study:
         return sorted(self.config.environment.keys() - self.constants.keys())
 
     @property
+    def varying_factors(self) -> list[str]:
+        """The columns of a point over decisions and environment."""
+        return self.free_decisions + self.uncertain_factors
+
+    @property
     def is_joint(self) -> bool:
         """Whether the design is Approach 2's. With no environment the approaches are one."""
         return self.config.design.approach == 2 and bool(self.uncertain_factors)

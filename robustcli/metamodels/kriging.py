@@ -18,8 +18,8 @@ _WIDENING_WITH_NOISE = 2.0
 _COARSE_LEVELS = 12
 
 
-def factorize(correlation: Floats, noise: float) -> tuple[Floats, float]:
-    """The lower Cholesky factor, and the nugget it took. The diagonal is overwritten.
+def factorize(correlation: Floats, noise: float) -> Floats:
+    """The lower Cholesky factor. The diagonal is overwritten.
 
     Every tenfold nugget costs accuracy, so it starts at rounding level and rises only on failure.
     """
@@ -28,7 +28,7 @@ def factorize(correlation: Floats, noise: float) -> tuple[Floats, float]:
         np.fill_diagonal(correlation, 1 + noise + jitter)
         factor, failed = lapack.dpotrf(correlation.T, lower=True, clean=True)
         if not failed:
-            return factor, noise + jitter
+            return np.asarray(factor)
         jitter *= 10
     raise linalg.LinAlgError("the correlations are not finite")
 
@@ -91,7 +91,7 @@ class Kriging:
 
     @cached_property
     def _factor(self) -> Floats:
-        return factorize(self.correlation(self.x, self.x), self.noise)[0]
+        return factorize(self.correlation(self.x, self.x), self.noise)
 
     @cached_property
     def _white_ones(self) -> Floats:

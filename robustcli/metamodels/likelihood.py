@@ -18,9 +18,7 @@ _MOST_SCALE = 200.0
 _IDLE_SCALE = 0.1
 _SCAN = (0.1, 0.25, 0.6, 1.5, 4.0, 10.0)
 _MOST_BEND = 5.0
-_USUAL_BEND = (
-    1.0  # the standard deviation of a normal prior, which keeps few points from overfitting
-)
+_USUAL_BEND = 1.0  # the std of a normal prior, which keeps few points from overfitting
 _NOISE_BOUNDS = (1e-12, 10.0)
 _NOISE_SCAN = (1e-6, 1e-3, 0.1)
 _RESTART_BELOW = 120  # with few points the likelihood has several peaks, and a search is cheap
@@ -50,7 +48,7 @@ class Likelihood:
     def _decompose(self, stretch: Stretch, noise: float) -> tuple[float, Floats, Floats, Floats]:
         points = stretch(self._x)
         correlation = self.kernel.correlation(points, points)
-        factor, _ = factorize(correlation, noise)
+        factor = factorize(correlation, noise)
         white = solve_lower(factor, self._ones_and_columns)
         ones, columns = white[:, 0], white[:, 1:]
         residuals = columns - np.outer(ones, ones @ columns / (ones @ ones))

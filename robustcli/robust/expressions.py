@@ -16,13 +16,6 @@ class Operation:
     left: "Expression"
     right: "Expression"
 
-    def __str__(self) -> str:
-        left, right = (
-            f"({side})" if isinstance(side, Operation) else str(side)
-            for side in (self.left, self.right)
-        )
-        return f"{left} {self.operator} {right}"
-
 
 Symbol: TypeAlias = Statistic | str  # a string names a decision
 Expression: TypeAlias = float | Symbol | Operation

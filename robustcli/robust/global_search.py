@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustcli.arrays import Floats, distinct_rows, in_chunks
+from robustcli.arrays import Floats, distinct_points, in_chunks
 from robustcli.robust.local_search import Functions, Goal, descend
 from robustcli.sampling.axes import cross
 
@@ -28,7 +28,7 @@ class Search:
             scattered = rng.random((_RANDOM_POINTS if len(box) > 2 else 0, len(box)))
             known = np.clip(known[:_MOST_KNOWN_POINTS], 0, 1)
             points = box.snap(np.vstack([known, corners, grid, scattered]))
-            self.points = points[distinct_rows(points)[0]]
+            self.points = distinct_points(points)
             distances = cdist(self.points, self.points, "sqeuclidean")
             self._neighbours = np.argsort(distances, axis=1)[:, : min(2 * len(box), 10) + 2]
         self.table = in_chunks(functions.values, self.points, 100)

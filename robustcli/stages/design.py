@@ -27,7 +27,7 @@ def build_design(study: Study) -> pd.DataFrame:
     if (table := study.config.simulator.table) is not None:
         return read_users_runs(study, study.file(table), results=False)
     values, weights = _joint(study) if study.is_joint else _crossed(study)
-    names = study.free_decisions + study.uncertain_factors
+    names = study.varying_factors
     return runs_frame(study, dict(zip(names, values.T, strict=True)), _weight=weights)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustcli.arrays import Floats, distinct_rows
+from robustcli.arrays import distinct_points
 from robustcli.errors import Exit
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.model import Model
@@ -67,9 +67,6 @@ def _model(observations: Observations, fitted: dict[str, FittedOutput]) -> Model
     study = observations.study
     fixed = sorted(study.config.decisions.keys() & study.constants.keys())
 
-    def distinct(points: Floats) -> Floats:
-        return points[distinct_rows(points)[0]]
-
     return Model(
         decisions=tuple(study.free_decisions),
         box=observations.box,
@@ -77,8 +74,8 @@ def _model(observations: Observations, fitted: dict[str, FittedOutput]) -> Model
         fixed_values=np.array([study.constants[name] for name in fixed]),
         outputs=tuple(sorted(fitted)),
         responses=tuple(fitted[output].response for output in sorted(fitted)),
-        explored=distinct(observations.decisions[observations.ok]),
-        failed=distinct(observations.decisions[~observations.ok]),
+        explored=distinct_points(observations.decisions[observations.ok]),
+        failed=distinct_points(observations.decisions[~observations.ok]),
     )
 
 

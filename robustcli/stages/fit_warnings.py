@@ -23,7 +23,7 @@ def about_failures(observations: Observations) -> list[str]:
         return []
     spans = [
         f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
-        for name in study.free_decisions + study.uncertain_factors
+        for name in study.varying_factors
     ]
     return [f"{len(failed)} of {len(runs)} runs failed, within {', '.join(spans)}"]
 
@@ -72,7 +72,7 @@ def _poor(model: Validated) -> str:
 
 
 def _coarse(observations: Observations, model: Validated) -> str:
-    names = observations.study.free_decisions + observations.study.uncertain_factors
+    names = observations.study.varying_factors
     axes = observations.box.axes + observations.environment.box.axes
     for column, values in enumerate(model.kriging.x.T):
         levels, axis = len(np.unique(values)), axes[column]

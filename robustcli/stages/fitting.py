@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from robustcli.arrays import Floats, Ints, distinct_rows
+from robustcli.arrays import Floats, Ints, distinct_points
 from robustcli.errors import InputError
 from robustcli.metamodels.kriging import Kriging, LeaveOneOut
 from robustcli.metamodels.outliers import crossed_suspicion, scattered_suspicion, wild_runs
@@ -135,7 +135,7 @@ class Fitter:
         wild = wild_runs(surface.x, surface.y, scattered_suspicion(surface))
         named = [(int(layout.rows[at]), expected) for at, expected in wild]
         points = self._observations.decisions[layout.rows]
-        return response, FittedOutput(response, points[distinct_rows(points)[0]], models, named)
+        return response, FittedOutput(response, distinct_points(points), models, named)
 
     def _second_level(self, joint: JointResponse) -> CrossedResponse:
         """Steps 1 to 5 of the paper's section 5.2.2."""
@@ -143,9 +143,8 @@ class Fitter:
         sizes, seed = self._config.fit.two_level, self._config.seed
         assert sizes is not None
         sampled = environment
-        if (
-            self._config.design.sampling != "auto"
-        ):  # the paper redraws what its design did not cover
+        # The paper redraws a scenario that its design did not cover.
+        if self._config.design.sampling != "auto":
             ranges = [(factor, *factor.three_sigma_range()) for factor in environment.factors]
             sampled = Environment(tuple(replace(f, low=low, high=high) for f, low, high in ranges))
         scenarios = environment.in_unit(

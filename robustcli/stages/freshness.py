@@ -6,7 +6,7 @@ from typing import Any
 
 from robustcli.errors import Exit, PoorFitError, StaleError
 from robustcli.stages.context import Context
-from robustcli.stages.graph import Stage, writer
+from robustcli.stages.graph import STAGES, Stage, writer
 from robustcli.store.run_directory import file_name
 
 _MOST_REASONS = 4
@@ -66,14 +66,19 @@ def _from_to(old: dict[str, Any], new: dict[str, Any], key: str) -> str:
     return f" from {before} to {after}" if len(before + after) < 90 else ""
 
 
-def first_unready(stage: Stage, context: Context) -> tuple[Stage, State] | None:
-    """The earliest stage that is not fresh, among this one and those that it stands on."""
-    state = own_state(stage, context)
-    if not state.users_file:
-        for name in stage.inputs(context.study):
-            if earlier := first_unready(writer(name), context):
-                return earlier
-    return None if state.name == "fresh" else (stage, state)
+def first_unready(last: Stage, context: Context) -> tuple[Stage, State] | None:
+    """The earliest stage that is not fresh, among `last` and those that it stands on."""
+    needed = {last.name}
+    earliest = None
+    # Backwards, so that each stage is judged, and its files are hashed, only once.
+    for stage in reversed(STAGES.values()):
+        if stage.name in needed:
+            state = own_state(stage, context)
+            if not state.users_file:
+                needed.update(writer(name).name for name in stage.inputs(context.study))
+            if state.name != "fresh":
+                earliest = stage, state
+    return earliest
 
 
 def state_of(stage: Stage, context: Context) -> State:

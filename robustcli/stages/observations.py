@@ -49,7 +49,7 @@ class Observations:
         """A factor that never moves would silently seem to have no effect."""
         if not len(rows):
             raise InputError(f"{self.source}: too few runs have results to fit a model")
-        names = self.study.free_decisions + self.study.uncertain_factors
+        names = self.study.varying_factors
         for name, values in zip(names, self.inputs[rows].T, strict=True):
             if not np.ptp(values):
                 cause = "has one value in all usable runs, so its effect cannot be learnt"

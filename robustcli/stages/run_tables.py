@@ -71,7 +71,7 @@ def with_results(
 
 def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
     outputs = list(study.config.outputs) if results else []
-    required = study.free_decisions + study.uncertain_factors + outputs
+    required = study.varying_factors + outputs
     table = read_table(path, required, [*study.constants, *BOOKKEEPING, "_status"])
     values = {name: table.numbers(name) for name in study.factors if name in table.columns}
     for name in values:

@@ -13,6 +13,7 @@ from robustcli.robust.model import Model
 from robustcli.robust.solver import Solution
 from robustcli.stages.context import Context
 from robustcli.stages.run_tables import factor_columns, matrix
+from robustcli.store.exports import with_nulls
 from robustcli.store.model_file import model_from_frame
 
 
@@ -50,5 +51,4 @@ def solutions_frame(
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows for a summary, in which a number that is not finite becomes null."""
-    finite = frame.replace([np.inf, -np.inf], np.nan)
-    return list(finite.astype(object).where(finite.notna(), None).to_dict("records"))
+    return list(with_nulls(frame.replace([np.inf, -np.inf], np.nan)).to_dict("records"))

@@ -26,12 +26,13 @@ def _delimited(separator: str) -> Callable[[pd.DataFrame, Path], None]:
     return write
 
 
-def _plain(frame: pd.DataFrame) -> pd.DataFrame:
+def with_nulls(frame: pd.DataFrame) -> pd.DataFrame:
+    """Plain Python values, with None for a missing one."""
     return frame.astype(object).where(frame.notna(), None)
 
 
 def _json(frame: pd.DataFrame, path: Path) -> None:
-    path.write_text(json.dumps(_plain(frame).to_dict("records"), indent=1, default=str) + "\n")
+    path.write_text(json.dumps(with_nulls(frame).to_dict("records"), indent=1, default=str) + "\n")
 
 
 def _xlsx(frame: pd.DataFrame, path: Path) -> None:
@@ -39,7 +40,7 @@ def _xlsx(frame: pd.DataFrame, path: Path) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = Workbook()
-    for row, values in enumerate([list(frame.columns), *_plain(frame).to_numpy().tolist()], 1):
+    for row, values in enumerate([list(frame.columns), *with_nulls(frame).to_numpy().tolist()], 1):
         for column, value in enumerate(values, 1):
             cell = book.active.cell(row, column)
             if isinstance(value, str):
