@@ -55,7 +55,7 @@ def call(*words, cwd, processes=False):
     words = list(map(str, words))
     if processes:
         command = [sys.executable, "-m", "robustcli", *words]
-        done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=200)
+        done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=90)
         return Finished(done.returncode, done.stdout, done.stderr)
     out, err = io.StringIO(), io.StringIO()
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
@@ -99,10 +99,15 @@ class Project:
         assert code is None or done.code == code, done.out + done.err
         return done
 
-    def start(self, command, *options):
+    def start(self, command, *options, **popen):
         words = [sys.executable, "-m", "robustcli", command, "study.yaml", *options]
         return subprocess.Popen(
-            words, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+            words,
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **popen,
         )
 
     def table(self, name):

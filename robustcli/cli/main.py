@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustcli.cli.invocation import Invocation, study_command
-from robustcli.errors import Exit
+from robustcli.errors import Exit, InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from robustcli.stages.runner import Report
 
 _STAGE_HELP = {
     "design": "Choose the simulator runs to make.",
-    "simulate": "Make the design's runs that were never made.",
+    "simulate": "Make the design's runs that were never made, or that failed.",
     "fit": "Fit Kriging models and validate them.",
     "optimize": "Find the best decision within the constraints.",
     "pareto": "Trace the optimum as the threshold moves.",
@@ -58,18 +60,39 @@ def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str 
     return report.exit_code
 
 
+_FROM = click.option(
+    "--from",
+    "results_from",
+    type=click.Path(path_type=Path),
+    metavar="TABLE",
+    help="Take results made elsewhere from this table, and make no runs.",
+)
+
+
 def _add_stage_command(name: str) -> None:
-    @main.command(name, help=f"{_STAGE_HELP[name]}\n\nExample: robustcli {name} study.yaml")
     @study_command
-    def stage(invocation: Invocation) -> int:
+    def stage(invocation: Invocation, results_from: Path | None = None) -> int:
         from robustcli.stages.graph import STAGES
 
-        context = replace(invocation.context, repeat_runs=invocation.force)
+        context = replace(
+            invocation.context,
+            repeat_runs=invocation.force and name == "simulate",
+            retry_failed=True,
+            results_from=results_from,
+        )
         if reason := STAGES[name].skipped_because(context.study):
             raise context.study.error((name,), f"nothing to do, as {reason}")
+        if results_from and context.study.config.simulator.table:
+            cause = "already holds the study's runs; add the rows of --from to it"
+            raise context.study.error(("simulator", "table"), cause)
         invocation.result["stage"] = name
         with context.directory.locked():
             return _update(replace(invocation, context=context), name, invocation.result)
+
+    describe = main.command(
+        name, help=f"{_STAGE_HELP[name]}\n\nExample: robustcli {name} study.yaml"
+    )
+    describe(_FROM(stage) if name == "simulate" else stage)
 
 
 for _name in _STAGE_HELP:
@@ -142,14 +165,36 @@ def check(invocation: Invocation, trial: bool) -> int:
     return Exit.DONE
 
 
-@main.command()
-@click.option(
+_OUTPUT = click.option(
     "-o",
     "--output",
     type=click.Path(path_type=Path),
     metavar="OUT",
     help="A .csv, .tsv, .json, .xlsx or .parquet file.  [default: print the rows]",
 )
+
+
+def _deliver(invocation: Invocation, frame: "pd.DataFrame", output: Path | None, name: str) -> int:
+    from robustcli.cli.text_table import text_table
+    from robustcli.stages.graph import STAGES
+    from robustcli.store.exports import records, write_table
+
+    invocation.result["rows"] = len(frame)
+    if output is None:
+        rows = invocation.result[name] = records(frame)
+        invocation.show(text_table(list(frame.columns), [list(row.values()) for row in rows]))
+        return Exit.DONE
+    artifacts = (artifact for stage in STAGES.values() for artifact in stage.writes)
+    if output.resolve() in (invocation.context.directory.path(a).resolve() for a in artifacts):
+        raise InputError(f"{output}: is an artifact of this study; write to another file")
+    write_table(frame, output)
+    invocation.result["output"] = str(output)
+    invocation.show(f"{name.capitalize()}: {len(frame):,} rows in {output}")
+    return Exit.DONE
+
+
+@main.command()
+@_OUTPUT
 @study_command
 @click.argument("points", type=click.Path(path_type=Path))
 def predict(invocation: Invocation, points: Path, output: Path | None) -> int:
@@ -157,21 +202,24 @@ def predict(invocation: Invocation, points: Path, output: Path | None) -> int:
 
     Example: robustcli predict study.yaml candidates.csv -o predictions.csv
     """
-    from robustcli.cli.text_table import text_table
     from robustcli.stages.freshness import require_accepted_fit, require_fresh
     from robustcli.stages.predict import predict as predict_at
-    from robustcli.stages.solutions import records
-    from robustcli.store.exports import write_table
 
     require_fresh(["model"], invocation.context)
     require_accepted_fit(invocation.context)
-    frame = predict_at(invocation.context, points)
-    invocation.result["rows"] = len(frame)
-    if output is None:
-        rows = invocation.result["predictions"] = records(frame)
-        invocation.show(text_table(list(frame.columns), [list(row.values()) for row in rows]))
-    else:
-        write_table(frame, output)
-        invocation.result["output"] = str(output)
-        invocation.show(f"Predictions: {len(frame):,} rows in {output}")
-    return Exit.DONE
+    return _deliver(invocation, predict_at(invocation.context, points), output, "predictions")
+
+
+@main.command()
+@_OUTPUT
+@study_command
+@click.argument("artifact")
+def export(invocation: Invocation, artifact: str, output: Path | None) -> int:
+    """Write an artifact, such as design or pareto, for other tools.
+
+    Example: robustcli export study.yaml design -o design.csv
+    """
+    from robustcli.stages.export import exported
+
+    frame = exported(invocation.context, artifact)
+    return _deliver(invocation, frame, output, artifact.removesuffix(".parquet"))

@@ -25,9 +25,12 @@ def _simulate(study: Study, summary: Summary) -> str:
     text = f"Simulations: {summary['runs']:,} runs"
     if study.config.simulator.table is not None:
         text += f" from {study.config.simulator.table}"
+    elif "imported" in summary:
+        text += f", {summary['imported']:,} results brought in"
     elif summary.get("made", summary["runs"]) < summary["runs"]:
         text += f", {summary['made']:,} of them new"
-    return text + (f", {summary['failed']:,} failed" if summary["failed"] else "")
+    counts = {"failed": summary["failed"], "still missing": summary.get("missing")}
+    return text + "".join(f", {count:,} {label}" for label, count in counts.items() if count)
 
 
 def _fit(study: Study, summary: Summary) -> str:

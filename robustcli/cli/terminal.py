@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 
 import click
 
@@ -36,19 +37,25 @@ class Terminal:
         from rich.progress import MofNCompleteColumn, Progress
 
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("simulate", total=total)
+        # By default the time left rests on the last 30 s, in which a slow run may not end.
+        console, period = Console(stderr=True), float("inf")
+        with Progress(
+            *columns, console=console, transient=True, speed_estimate_period=period
+        ) as bar:
+            task = bar.add_task("runs", total=total)
             yield lambda: bar.advance(task)
 
     @contextlib.contextmanager
     def _lines(self, total: int) -> Iterator[Callable[[], None]]:
-        done, shown = 0, time.monotonic()
+        done = 0
+        started = shown = time.monotonic()
 
         def advance() -> None:
             nonlocal done, shown
             done += 1
             if time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
-                self.note(f"simulate: {done:,} of {total:,} runs made")
                 shown = time.monotonic()
+                left = timedelta(seconds=round((shown - started) * max(total - done, 0) / done))
+                self.note(f"{done:,} of {total:,} runs made, about {left} left")
 
         yield advance

@@ -7,6 +7,7 @@ from robustcli import limits
 from robustcli.config.issues import Issues, Key
 from robustcli.config.parser import Names
 from robustcli.config.study import Study
+from robustcli.errors import suggestion
 from robustcli.robust.statistics import REDUCTIONS
 
 
@@ -50,6 +51,20 @@ def check_combinations(study: Study, issues: Issues) -> None:
         issues.add(("bootstrap", "method"), cause)
     if config.simulator.table is None:
         _check_size(study, issues)
+    _check_command(study, issues)
+
+
+def _check_command(study: Study, issues: Issues) -> None:
+    options, outputs = study.config.simulator, study.config.outputs
+    for name in options.results.patterns if options.results else ():
+        if name not in outputs:
+            key = ("simulator", "results", "patterns", name)
+            issues.add(key, "is not an output" + suggestion(name, outputs))
+    if options.protocol == "dakota":
+        texts = [*study.factors, *outputs, *options.parameters, *options.parameters.values()]
+        if spaced := [text for text in map(str, texts) if len(text.split()) != 1]:
+            cause = f'Dakota\'s files have no room for the space in "{spaced[0]}"'
+            issues.add(("simulator", "protocol"), cause)
 
 
 def _check_size(study: Study, issues: Issues) -> None:

@@ -18,6 +18,7 @@ _EXPECTED = {
     "finite": "a finite number",
     "int": "a whole number",
     "string": "text",
+    "bool": "true or false",
     "tuple": "a list",
     "dict": "keys with values",
     "model": "keys with values",

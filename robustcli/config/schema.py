@@ -11,34 +11,12 @@ from robustcli.config.base import (
     Number,
     Numeric,
     OneOrMore,
-    Positive,
     Section,
     refuse,
 )
 from robustcli.config.factors import AnyRandom, Decision
-
-
-class Simulator(Section):
-    python: str | None = None
-    table: str | None = None
-    parameters: dict[str, Any] = Field(default={})
-    files: Annotated[tuple[str, ...], OneOrMore] = ()
-    version: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
-    timeout: Positive | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.python is None) == (self.table is None):
-            refuse("needs exactly one of `python` and `table`")
-        if self.python is not None:
-            place, _, function = self.python.rpartition(":")
-            if not place or not all(part.isidentifier() for part in function.split(".")):
-                refuse("expected file.py:function or package.module:function", "python")
-        return self
-
-
-class Execution(Section):
-    jobs: Annotated[int, Field(ge=1), Numeric] = 1
+from robustcli.config.simulator import Execution as Execution
+from robustcli.config.simulator import Simulator as Simulator
 
 
 class Design(Section):

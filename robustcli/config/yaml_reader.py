@@ -75,6 +75,15 @@ def _report_syntax(error: yaml.MarkedYAMLError, issues: Issues, key: Key) -> Non
     issues.add(key, cause, error.problem_mark.line + 1 if error.problem_mark else None)
 
 
+def _placeholder(node: yaml.MappingNode) -> str:
+    """In `[./sim, {{Q}}]`, YAML sees a mapping whose key is a mapping."""
+    inner = node.value[0][0] if len(node.value) == 1 else None
+    if not isinstance(inner, yaml.MappingNode) or len(inner.value) != 1:
+        return ""
+    name, spec = (part.value for part in inner.value[0])
+    return "{{" + f"{name}:{spec}".removesuffix(":") + "}}"
+
+
 class _Reader:
     def __init__(self, issues: Issues) -> None:
         self._issues = issues
@@ -91,14 +100,17 @@ class _Reader:
             raise self._issues.error()
         if not node.tag.endswith((":str", ":seq", ":map")):
             self._issues.add(key, f"the tag {node.tag} is not supported")
+        is_text = key[:1] == ("name",) or key[:2] == ("simulator", "command")
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, key, depth)
+            return (is_text and _placeholder(node)) or self._mapping(node, key, depth)
         if isinstance(node, yaml.SequenceNode):
             for index, item in enumerate(node.value):
                 self._issues.lines[(*key, index)] = item.start_mark.line + 1
             return [self.read(item, (*key, at), depth + 1) for at, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
-        return node.value if node.style or key[:1] == ("name",) else self._scalar(node.value, key)
+        if is_text and key[1:] == ("command",) and node.value in ("", "null", "~"):
+            return None
+        return node.value if node.style or is_text else self._scalar(node.value, key)
 
     def _scalar(self, text: str, key: Key) -> Any:
         if text.lower() in _WORDS and key[:1] != ("outputs",):

@@ -83,5 +83,12 @@ class Model:
             gradients.update(zip(wanted, slopes, strict=True))
         return values, gradients
 
+    def is_among_failures(self, point: Floats) -> bool:
+        to_failed, to_explored = (
+            np.linalg.norm(points - point, axis=1).min(initial=np.inf)
+            for points in (self.failed, self.explored)
+        )
+        return bool(to_failed <= to_explored)
+
     def nominal(self) -> "Model":
         return replace(self, responses=tuple(response.nominal() for response in self.responses))

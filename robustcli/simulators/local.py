@@ -7,27 +7,54 @@ no more. The standard pools cannot stop one task, nor tell which one killed a wo
 import contextlib
 import math
 import multiprocessing
+import os
+import pickle
 import signal
 import time
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import wait
+from typing import Self
 
 from robustcli.errors import InputError
+from robustcli.simulators.dispatch import Task, dispatch
 from robustcli.simulators.runs import Result, Run, Simulator
 from robustcli.simulators.worker import kill_tree, serve
 
 _SECONDS_TO_EXIT = 2.0
+# A child of the simulator may keep the pipe open after a crash, so processes are looked at too.
+_SECONDS_BETWEEN_LOOKS = 0.5
+
+
+@contextlib.contextmanager
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C must neither reach a worker that is starting, nor cut short the ending of one."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _describe_exit(code: int) -> str:
+    if code < 0:
+        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
+    return f"ended its process with code {code}"
 
 
 class _Worker:
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, threads: int | None) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would inherit the lock
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(simulator, theirs))
+        self._mark = os.urandom(12).hex()
+        arguments = (pickle.dumps(simulator), theirs, self._mark, threads)
+        self.process = context.Process(target=serve, args=arguments)
         self.process.start()
         theirs.close()
-        self.run: Run | None = None
+        self.loaded = False
+        self.task: Task | None = None
         self.deadline = math.inf
 
     def wait_until_loaded(self) -> None:
@@ -37,38 +64,104 @@ class _Worker:
             cause = f"the simulator {self._ending()} while it was loaded"
         if cause is not None:
             raise InputError(cause)
+        self.loaded = True
 
-    def start(self, run: Run, timeout: float | None) -> None:
-        self.run, self.deadline = run, time.monotonic() + (timeout or math.inf)
+    def start(self, task: Task, timeout: float | None) -> None:
+        if not self.loaded:
+            self.wait_until_loaded()
+        self.task, self.deadline = task, time.monotonic() + (timeout or math.inf)
         with contextlib.suppress(ConnectionError):  # `poll` reports the dead process
-            self.connection.send(run)
+            self.connection.send(task.runs)
 
-    def poll(self, timeout: float | None) -> Result | None:
-        if self.connection.poll():
+    def poll(self, has_news: bool, timeout: float | None) -> list[Result] | None:
+        """The task's results once it has ended. `task` stays set if the process is lost."""
+        if has_news:
             with contextlib.suppress(EOFError, ConnectionError):
-                result: Result = self.connection.recv()
-                return result
-        elif self.process.is_alive() and time.monotonic() < self.deadline:
+                results: list[Result] = self.connection.recv()
+                self.task = None
+                return results
+        elif self.connection.poll() or (
+            self.process.is_alive() and time.monotonic() < self.deadline
+        ):
             return None
         elif self.process.is_alive():
-            self.stop()
-            return Result("timeout", error=f"still running after the timeout of {timeout:g} s")
-        return Result("failed", error=f"the simulator {self._ending()}")
+            return [Result("timeout", error=f"still running after the timeout of {timeout:g} s")]
+        return [Result("failed", error=f"the simulator {self._ending()}")]
 
     def _ending(self) -> str:
         self.process.join(_SECONDS_TO_EXIT)
-        code = self.process.exitcode or 0
-        if code < 0:
-            return f"was ended by signal {-code} ({signal.strsignal(-code)})"
-        return f"ended its process with code {code}"
+        return _describe_exit(self.process.exitcode or 0)
 
-    def stop(self) -> None:
+    def stop(self, gently: bool = False) -> None:
         self.connection.close()
-        if self.run is None:  # let an idle simulator close its files
+        if gently and self.task is None and self.loaded:  # let an idle simulator close its files
             self.process.join(_SECONDS_TO_EXIT)
-        if self.process.is_alive() and self.process.pid:
-            kill_tree(self.process.pid)
-        self.process.join()
+            if not self.process.is_alive():
+                return
+        with _signals_held():
+            kill_tree(self.process.pid or 0, self._mark)
+            self.process.join()
+
+
+class LocalPool:
+    """`ready` workers load side by side, and others when needed. InputError says why one cannot."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        jobs: int,
+        timeout: float | None,
+        threads: int | None = None,
+        ready: int = 1,
+    ) -> None:
+        self._ready = min(ready, jobs)
+        self._simulator, self._jobs = simulator, jobs
+        self._timeout, self._threads = timeout, threads
+        self._workers: list[_Worker] = []
+
+    def __enter__(self) -> Self:
+        if os.name == "posix":  # its helper would lift the hold on signals if started later
+            from multiprocessing import resource_tracker
+
+            resource_tracker.ensure_running()
+        for _ in range(self._ready):
+            self._add_worker()
+        return self
+
+    def _add_worker(self) -> _Worker:
+        with _signals_held():
+            self._workers.append(_Worker(self._simulator, self._threads))
+        return self._workers[-1]
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        with _signals_held():
+            while self._workers:
+                self._workers.pop().stop(gently=kind is None)
+
+    def load(self) -> None:
+        if not self._workers[0].loaded:
+            self._workers[0].wait_until_loaded()
+
+    def has_room(self) -> bool:
+        return sum(worker.task is not None for worker in self._workers) < self._jobs
+
+    def start(self, task: Task) -> None:
+        idle = (worker for worker in self._workers if worker.task is None)
+        (next(idle, None) or self._add_worker()).start(task, self._timeout)
+
+    def ended(self) -> list[tuple[Task, list[Result]]]:
+        busy = [(worker, worker.task) for worker in self._workers if worker.task is not None]
+        now = time.monotonic()
+        patience = min(_SECONDS_BETWEEN_LOOKS, *(worker.deadline - now for worker, _ in busy))
+        ready = wait([worker.connection for worker, _ in busy], max(patience, 0))
+        found = []
+        for worker, task in busy:
+            if (results := worker.poll(worker.connection in ready, self._timeout)) is not None:
+                found.append((task, results))
+                if worker.task is not None:
+                    worker.stop()
+                    self._workers.remove(worker)
+        return found
 
 
 def make_runs(
@@ -82,27 +175,6 @@ def make_runs(
 
     With no runs, the simulator is only loaded. InputError says why it cannot be.
     """
-    waiting = deque(runs)
-    with contextlib.ExitStack() as stack:
-        workers = []
-        for _ in range(max(1, min(jobs, len(runs)))):
-            workers.append(_Worker(simulator))
-            stack.callback(workers[-1].stop)
-        for worker in workers:
-            worker.wait_until_loaded()
-        while True:
-            for worker in workers:
-                if worker.run is None and waiting:
-                    worker.start(waiting.popleft(), timeout)
-            busy = [(worker, worker.run) for worker in workers if worker.run is not None]
-            if not busy:
-                return
-            # A child of the simulator may keep the pipe open after a crash, so look now and then.
-            patience = min(1.0, *(worker.deadline - time.monotonic() for worker, _ in busy))
-            wait([worker.connection for worker, _ in busy], max(patience, 0))
-            for worker, run in busy:
-                if (result := worker.poll(timeout)) is not None:
-                    worker.run = None
-                    finished(run, result)
-                    if result.status != "ok":
-                        waiting.clear()
+    with LocalPool(simulator, jobs, timeout, ready=max(len(runs), 1)) as pool:
+        pool.load()
+        dispatch(pool, ([run] for run in runs), lambda ran, results: finished(ran[0], results[0]))

@@ -15,8 +15,6 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from robustcli.errors import InputError, suggestion
 from robustcli.simulators.runs import Result, Run
 from robustcli.simulators.source import Source
@@ -90,34 +88,46 @@ class PythonSimulator:
 
     def __call__(self, run: Run) -> Result:
         given = run.inputs | copy.deepcopy(self.parameters)  # a run may change a list in place
+        returned = self._attempt(given, run.seed, run.seed)
+        return returned if isinstance(returned, Result) else self._result(returned)
+
+    def _attempt(self, given: dict[str, Any], seed: Any, rng_seed: int) -> Any:
+        """What the function returns, or else a failed Result."""
         keywords = {self._keywords[name]: value for name, value in given.items()}
         if "seed" in self._random:
-            keywords["seed"] = run.seed
+            keywords["seed"] = seed
         if "rng" in self._random:
-            keywords["rng"] = np.random.default_rng(run.seed)
+            import numpy as np  # a worker starts twice as fast without it
+
+            keywords["rng"] = np.random.default_rng(rng_seed)
         try:
-            returned = self._function(**keywords)
+            return self._function(**keywords)
         except BaseException as error:  # `sys.exit` too
             return Result("failed", error=_describe(error))
-        return self._result(returned)
 
-    def _result(self, returned: Any) -> Result:
+    def _named(self, returned: Any) -> dict[Any, Any] | Result:
         if hasattr(returned, "_asdict"):
             returned = returned._asdict()
-        if hasattr(returned, "keys"):
+        if hasattr(returned, "keys") and not _is_column(returned, self.outputs):
             named = dict(returned)
         elif len(self.outputs) == 1:
             named = {self.outputs[0]: returned}
         else:
             cause = f"returned {returned!r:.80}, not a mapping of {', '.join(self.outputs)}"
             return Result("failed", error=cause)
+        if missing := [name for name in self.outputs if name not in named]:
+            cause = f'returned no "{missing[0]}", only: {", ".join(map(str, named)) or "nothing"}'
+            return Result("failed", error=cause)
+        return named
+
+    def _result(self, returned: Any) -> Result:
+        named = self._named(returned)
+        if isinstance(named, Result):
+            return named
         # Outputs that the study does not name are kept too: naming one later costs no runs.
         numbers = {str(name): _number(value) for name, value in named.items()}
         finite = {name: value for name, value in numbers.items() if math.isfinite(value)}
         for name in self.outputs:
-            if name not in named:
-                cause = f'returned no "{name}", only: {", ".join(numbers) or "nothing"}'
-                return Result("failed", error=cause)
             if name not in finite:
                 return Result(
                     "failed", error=f'"{name}" is {named[name]!r:.80}, not a finite number'
@@ -125,12 +135,17 @@ class PythonSimulator:
         return Result("ok", finite, used_seed=bool(self._random))
 
 
+def _is_column(returned: Any, outputs: list[str]) -> bool:
+    """A pandas Series has keys too, whether it maps names or holds one output of many runs."""
+    return getattr(returned, "ndim", 0) == 1 and outputs[0] not in returned
+
+
 def _number(value: Any) -> float:
     try:
-        if isinstance(value, np.ndarray | np.generic):
+        if hasattr(value, "item"):
             value = value.item()
         return math.nan if isinstance(value, str | bytes) else float(value)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):
         return math.nan
 
 

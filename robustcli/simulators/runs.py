@@ -1,7 +1,8 @@
 """What passes between a stage and a simulator."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol, overload
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,40 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Batch(Sequence[Run]):
+    """Runs held as NumPy columns, since a million objects would fill the memory."""
+
+    numbers: Any
+    inputs: dict[str, Any]
+    seeds: Any
+    replications: Any
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def take(self, rows: Any) -> "Batch":
+        inputs = {name: column[rows] for name, column in self.inputs.items()}
+        return Batch(self.numbers[rows], inputs, self.seeds[rows], self.replications[rows])
+
+    @overload
+    def __getitem__(self, row: int) -> Run: ...
+
+    @overload
+    def __getitem__(self, row: slice) -> "Batch": ...
+
+    def __getitem__(self, row: int | slice) -> "Run | Batch":
+        if isinstance(row, slice):
+            return self.take(row)
+        inputs = {name: column.item(row) for name, column in self.inputs.items()}
+        return Run(
+            self.numbers.item(row), inputs, self.seeds.item(row), self.replications.item(row)
+        )
+
+    def __iter__(self) -> Iterator[Run]:
+        return (self[row] for row in range(len(self)))
+
+
+@dataclass(frozen=True, slots=True)
 class Result:
     status: str  # ok, failed or timeout
     outputs: dict[str, float] = field(default_factory=dict)
@@ -27,3 +62,10 @@ class Simulator(Protocol):
         """Get ready, or raise InputError with the cause."""
 
     def __call__(self, run: Run) -> Result: ...
+
+
+def answer(simulator: Simulator, task: Sequence[Run]) -> list[Result]:
+    """A result for each run, or a single one if the call failed as a whole."""
+    if isinstance(task, Batch) and (call_batch := getattr(simulator, "call_batch", None)):
+        return list(call_batch(task))
+    return [simulator(run) for run in task]

@@ -1,47 +1,109 @@
-"""The inside of a worker process."""
+"""The inside of a worker process, and how to end one with all that it started."""
 
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from multiprocessing.connection import Connection
 
-import psutil
-
 from robustcli.errors import InputError
-from robustcli.simulators.runs import Simulator
+from robustcli.simulators.runs import Run, Simulator, answer
+
+# Every descendant inherits this variable, so it is found even after it left the process tree.
+_MARK = "ROBUSTCLI_WORKER"
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
 
 
-def serve(simulator: Simulator, connection: Connection) -> None:
-    """Send None when ready, or else the cause. Then answer each run with its result."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
+def serve(
+    simulator: Simulator | bytes, connection: Connection, mark: str = "", threads: int | None = None
+) -> None:
+    """Send None when ready, or else the cause. Then answer each run or task with its results.
+
+    A pickled simulator is unpacked only after the threads are capped, as it may load NumPy.
+    """
+    if hasattr(os, "setsid"):
+        # Only the parent hears Ctrl-C: a program that did might print half a result and exit 0.
+        os.setsid()
+    signal.signal(signal.SIGINT, lambda number, frame: None)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGTERM})
     os.dup2(2, 1)  # standard output is for results, whatever the simulator prints
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    os.environ[_MARK] = mark
+    _cap_threads(threads)
+    watcher = threading.Thread(target=_end_with_parent, args=(mark,), daemon=True)
+    watcher.start()
+    loaded: Simulator = pickle.loads(simulator) if isinstance(simulator, bytes) else simulator
     with contextlib.suppress(EOFError, ConnectionError):
         try:
-            simulator.load()
+            loaded.load()
         except InputError as error:
             connection.send(str(error))
             return
         connection.send(None)
         while True:
-            result = simulator(connection.recv())
+            task = connection.recv()
+            results = loaded(task) if isinstance(task, Run) else answer(loaded, task)
             sys.stdout.flush()
-            connection.send(result)
+            connection.send(results)
+    if (parent := multiprocessing.parent_process()) and not parent.is_alive():
+        watcher.join()  # leaving now would cut its work short
 
 
-def _end_with_parent() -> None:
+def _cap_threads(threads: int | None) -> None:
+    """The default does not follow the number of jobs: threaded sums round differently."""
+    asked = os.environ.get("OMP_NUM_THREADS", "1")
+    for name in _THREAD_VARIABLES:
+        os.environ[name] = str(threads or os.environ.get(name, asked))
+    if "numpy" in sys.modules and os.environ["OPENBLAS_NUM_THREADS"].isdecimal():
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(int(os.environ["OPENBLAS_NUM_THREADS"]))
+
+
+def _end_with_parent(mark: str) -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
-    kill_tree(os.getpid())
+    kill_tree(os.getpid(), mark)
 
 
-def kill_tree(pid: int) -> None:
+def kill_tree(pid: int, mark: str = "") -> None:
+    """End a process, its descendants, and every orphan that carries its mark."""
+    import psutil
+
+    def family() -> set[psutil.Process]:
+        found = set()
+        with contextlib.suppress(psutil.Error):
+            found.update(psutil.Process(pid).children(recursive=True))
+        for process in psutil.process_iter() if mark else ():
+            with contextlib.suppress(psutil.Error):
+                if process.pid != pid and process.environ().get(_MARK) == mark:
+                    found.add(process)
+        return found
+
+    # Stopped first and killed afterwards, so that none starts another in between.
     with contextlib.suppress(psutil.Error):
-        root = psutil.Process(pid)
-        for process in [*root.children(recursive=True), root]:
+        if pid != os.getpid():
+            psutil.Process(pid).suspend()
+    stopped: set[psutil.Process] = set()
+    while running := family() - stopped:
+        stopped |= running
+        for process in running:
+            with contextlib.suppress(psutil.Error):
+                process.suspend()
+    with contextlib.suppress(psutil.Error):
+        for process in stopped:
             with contextlib.suppress(psutil.Error):
                 process.kill()
+        psutil.Process(pid).kill()

@@ -3,14 +3,16 @@
 import time
 from typing import Any
 
+from robustcli.config.study import Study
 from robustcli.simulators.runs import Result, Run
 from robustcli.stages.context import Context
 from robustcli.stages.design import build_design, design_warnings, size_of
-from robustcli.stages.finished_runs import journal_paths, runs_of, unfinished
+from robustcli.stages.finished_runs import batch_of, journal_paths, unfinished_rows
 from robustcli.stages.freshness import own_state
 from robustcli.stages.graph import STAGES
 from robustcli.stages.run_tables import read_runs, read_users_runs
 from robustcli.stages.simulate import call_simulator
+from robustcli.stages.simulator_setup import rounding_warnings
 from robustcli.stages.space import environment_of
 from robustcli.store.journal import Journal
 
@@ -30,8 +32,11 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         design = build_design(study)
         for warning in design_warnings(study, design):
             context.reporter.warn(warning)
-    runs = runs_of(design, list(study.factors))
-    waiting = unfinished(study, runs, Journal(journal_paths(context)[1]))
+    for warning in rounding_warnings(study, design):
+        context.reporter.warn(warning)
+    _check_cluster(study)
+    runs = batch_of(design, list(study.factors))
+    waiting = unfinished_rows(study, runs, Journal(journal_paths(context)[1]))
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
 
     def show(run: Run, result: Result) -> None:
@@ -42,3 +47,14 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
     started = time.monotonic()
     call_simulator(context, [runs[len(runs) // 2]] if trial else [], show)
     return summary
+
+
+def _check_cluster(study: Study) -> None:
+    dask = study.config.execution.dask
+    if dask is not None and dask.cluster is not None:
+        from robustcli.simulators.cluster import ClusterError, queue_cluster
+
+        try:
+            queue_cluster(dask.cluster, dask.model_extra or {}).close()
+        except ClusterError as error:
+            raise study.error(("execution", "dask"), str(error)) from error

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from robustcli.config.study import Study
@@ -32,6 +33,8 @@ class Context:
     arguments: str  # the config and options as typed, for messages that name a command
     jobs: int = 1
     repeat_runs: bool = False
+    retry_failed: bool = False
+    results_from: Path | None = None
 
     def command(self, name: str, options: str = "") -> str:
         return f"robustcli {name} {self.arguments} {options}".strip()

@@ -7,30 +7,44 @@ from pathlib import Path
 import pandas as pd
 
 from robustcli.config.study import Study
-from robustcli.simulators.runs import Run
+from robustcli.simulators.runs import Batch, Run
 from robustcli.stages.context import Context
 from robustcli.stages.simulator_identity import journal_name
 from robustcli.store.files import replacing
-from robustcli.store.journal import Journal
+from robustcli.store.journal import Journal, run_keys
+
+
+def batch_of(design: pd.DataFrame, factors: Sequence[str]) -> Batch:
+    inputs = {name: design[name].to_numpy() for name in factors}
+    numbers, seeds, replications = (design[n].to_numpy() for n in ("_run", "_seed", "_replication"))
+    return Batch(numbers, inputs, seeds, replications)
 
 
 def runs_of(design: pd.DataFrame, factors: Sequence[str]) -> list[Run]:
-    columns = (design[name].tolist() for name in ("_run", "_seed", "_replication", *factors))
-    return [
-        Run(number, dict(zip(factors, values, strict=True)), seed, replication)
-        for number, seed, replication, *values in zip(*columns, strict=True)
-    ]
+    return list(batch_of(design, factors))
+
+
+def unfinished_rows(study: Study, runs: Batch, journal: Journal | None) -> list[int]:
+    """The runs still to make, each once."""
+    outputs = set(study.config.outputs)
+    columns = runs.inputs, runs.seeds, runs.replications
+    known = journal.find_all(*columns) if journal else [None] * len(runs)
+    waiting: dict[bytes, int] = {}
+    for row, (key, found) in enumerate(zip(run_keys(*columns), known, strict=True)):
+        if found is None or not outputs <= found.keys():
+            waiting.setdefault(key, row)
+    return list(waiting.values())
 
 
 def unfinished(study: Study, runs: Sequence[Run], journal: Journal | None) -> list[Run]:
-    """The runs still to make, each once."""
-    outputs = set(study.config.outputs)
-    waiting: dict[tuple[float, ...], Run] = {}
-    for run in runs:
-        known = journal.find(run.inputs, run.seed, run.replication) if journal else {}
-        if not outputs <= known.keys():
-            waiting.setdefault((run.seed, run.replication, *run.inputs.values()), run)
-    return list(waiting.values())
+    """`unfinished_rows` for runs that are given one by one."""
+    rows = [
+        {"_run": r.number, "_seed": r.seed, "_replication": r.replication} | r.inputs for r in runs
+    ]
+    if not rows:
+        return []
+    batch = batch_of(pd.DataFrame(rows), list(runs[0].inputs))
+    return [runs[row] for row in unfinished_rows(study, batch, journal)]
 
 
 def journal_paths(context: Context) -> tuple[Path, Path]:
@@ -48,7 +62,7 @@ def journal_paths(context: Context) -> tuple[Path, Path]:
 
 def open_journal(context: Context) -> Journal:
     """For a writer, who holds the lock."""
-    _restore_journal(context)
+    _restore_journal(context, "simulations")
     path, origin = journal_paths(context)
     if origin != path:
         with replacing(path) as partial:
@@ -56,18 +70,18 @@ def open_journal(context: Context) -> Journal:
     return Journal(path)
 
 
-def _restore_journal(context: Context) -> None:
+def _restore_journal(context: Context, artifact: str) -> None:
     """A run directory may have been copied as its parquet files alone."""
-    made = context.directory.provenance("simulations")
+    made = context.directory.provenance(artifact)
     if made is None or "journal" not in made.summary:
         return
     path = context.directory.root / "journal" / Path(made.summary["journal"]).name
     if path.exists():
         return
-    table, outputs = context.directory.read("simulations"), made.config["outputs"]
-    factors = [name for name in table if not name.startswith("_") and name not in outputs]
-    results = table[outputs].to_dict("records")
+    table, outputs = context.directory.read(artifact), made.config["outputs"]
+    table = table[table["_status"] == "ok"]
+    runs = batch_of(table, [n for n in table if not n.startswith("_") and n not in outputs])
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as partial, Journal(partial) as journal:
-        for run, result in zip(runs_of(table, factors), results, strict=True):
-            journal.record(run.inputs, run.seed, run.replication, result)
+        results = table[outputs].to_dict("records")
+        journal.record_all(runs.inputs, runs.seeds, runs.replications, results)

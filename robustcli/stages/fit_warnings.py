@@ -7,7 +7,7 @@ import numpy as np
 from robustcli.metamodels.kernels import KERNELS
 from robustcli.stages.fitting import FittedOutput, Validated
 from robustcli.stages.observations import Observations
-from robustcli.stages.run_tables import describe_run
+from robustcli.stages.run_tables import describe_failures, describe_run
 
 _POOR_Q2 = 0.9
 _LARGE_MISS = 0.15  # of the range; twice that at an edge, where leaving out means extrapolating
@@ -17,15 +17,7 @@ _UNCOVERED = 0.1  # of a factor's probability
 
 
 def about_failures(observations: Observations) -> list[str]:
-    study, runs = observations.study, observations.runs
-    failed = runs[~observations.ok]
-    if failed.empty:
-        return []
-    spans = [
-        f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
-        for name in study.varying_factors
-    ]
-    return [f"{len(failed)} of {len(runs)} runs failed, within {', '.join(spans)}"]
+    return describe_failures(observations.study, observations.runs)
 
 
 def about_coverage(observations: Observations) -> list[str]:

@@ -52,6 +52,8 @@ def own_state(stage: Stage, context: Context) -> State:
         ]
         if reasons:
             return State("stale", "; ".join(reasons[:_MOST_REASONS]))
+        if reason := stage.unfinished_because(context.study, provenance.summary):
+            return State("stale", reason)
     return State("fresh")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from robustcli.config.study import Study
-from robustcli.stages.simulator_identity import code_hashes, data_hashes, table_hash
+from robustcli.stages.simulator_identity import code_hashes, dakota_order, data_hashes, table_hash
 
 
 def _nothing(study: Study) -> dict[str, Any]:
@@ -24,6 +24,7 @@ class Stage:
     files: Callable[[Study], dict[str, str]] = _nothing  # hashes of the user's files that it uses
     swappable: bool = False  # a user's own file may stand in for what it writes
     skipped_because: Callable[[Study], str] = lambda study: ""
+    unfinished_because: Callable[[Study, dict[str, Any]], str] = lambda study, summary: ""
 
     def settings(self, study: Study) -> dict[str, Any]:
         return study.settings(*self.keys) | self.derived(study)
@@ -34,7 +35,13 @@ class Stage:
 
 def _factor_names(study: Study) -> dict[str, Any]:
     """A user's design says nothing of constants, so `simulate` watches them itself."""
-    return {f"factor {name}": study.constants.get(name, "varies") for name in study.factors}
+    factors = {f"factor {name}": study.constants.get(name, "varies") for name in study.factors}
+    return factors | dakota_order(study)
+
+
+def _runs_without_result(study: Study, summary: dict[str, Any]) -> str:
+    waiting = summary.get("waiting") if study.config.simulator.on_failure == "stop" else 0
+    return f"{waiting:,} runs have no result, and simulator.on_failure is stop" if waiting else ""
 
 
 def _simulator_files(study: Study) -> dict[str, str]:
@@ -49,7 +56,10 @@ def _no_frontier(study: Study) -> str:
 
 
 _SPACE = ("seed", "decisions", "environment")
-_SIMULATOR = tuple(f"simulator.{key}" for key in ("python", "table", "parameters", "version"))
+_COMMAND = ("command", "templates", "stdin", "results", "protocol")
+_SIMULATOR = tuple(
+    f"simulator.{key}" for key in ("python", "table", "parameters", "version", *_COMMAND)
+)
 
 STAGES = {
     stage.name: stage
@@ -63,6 +73,7 @@ STAGES = {
             derived=_factor_names,
             files=_simulator_files,
             swappable=True,
+            unfinished_because=_runs_without_result,
         ),
         Stage(
             "fit",

@@ -68,11 +68,6 @@ def _doubts(model: Model, best: Solution) -> list[str]:
         f"the optimum has {name} outside the range of the runs, where the model extrapolates"
         for name in np.array(model.decisions)[outside]
     ]
-    if len(model.failed):
-        to_failed, to_explored = (
-            np.linalg.norm(points - best.point, axis=1).min()
-            for points in (model.failed, model.explored)
-        )
-        if to_failed <= to_explored:
-            doubts.append("the optimum lies where runs failed; check it with the simulator")
+    if model.is_among_failures(best.point):
+        doubts.append("the optimum lies where runs failed; check it with the simulator")
     return doubts

@@ -22,6 +22,10 @@ def execute(context: Context) -> Outcome:
         warnings.append(
             f"the frontier is one point: the best solution is also best in {varied.text}"
         )
+    if doubtful := sum(model.is_among_failures(solution.point) for solution in solutions):
+        warnings.append(
+            f"{doubtful} of the frontier's {len(solutions)} points lie where runs failed"
+        )
     summary = {
         "varied": varied.text,
         "relation": varied.relation,

@@ -15,6 +15,7 @@ from robustcli.store.tables import Table, read_table
 
 BOOKKEEPING = ["_run", "_point", "_scenario", "_replication", "_seed", "_weight"]
 _MOST_NAMED = 6
+_NOT_FINITE = "an output is empty or not finite"
 
 
 def factor_columns(study: Study, values: Mapping[str, Floats], count: int) -> dict[str, Any]:
@@ -63,8 +64,8 @@ def with_results(
     complete = np.all([np.isfinite(values) for values in outputs.values()], axis=0)
     results = {
         **outputs,
-        "_status": np.where(complete & ok, "ok", "failed"),
-        "_error": np.where(complete, "", "an output is empty or not finite"),
+        "_status": np.array(["failed", "ok"], dtype=object)[(complete & ok).astype(int)],
+        "_error": np.array([_NOT_FINITE, ""], dtype=object)[complete.astype(int)],
     }
     return pd.concat([design, pd.DataFrame(results, index=design.index)], axis=1)
 
@@ -79,10 +80,16 @@ def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
     design = runs_frame(study, values, **_usable_bookkeeping(table))
     if not results:
         return design
-    ok: Any = True
-    if "_status" in table.columns:
-        ok = ~np.isin(np.array(table.cells(table.columns["_status"]), str), ["failed", "timeout"])
-    return with_results(design, {name: table.numbers(name, gaps=True) for name in outputs}, ok)
+    found = {name: table.numbers(name, gaps=True) for name in outputs}
+    return with_results(design, found, reported_ok(table))
+
+
+def reported_ok(table: Table) -> Any:
+    """False for the rows that the table itself marks as failed."""
+    if "_status" not in table.columns:
+        return True
+    statuses = [str(cell).strip().lower() for cell in table.cells(table.columns["_status"])]
+    return ~np.isin(statuses, ["failed", "timeout"])
 
 
 def _usable_bookkeeping(table: Table) -> dict[str, Any]:
@@ -121,9 +128,21 @@ def read_runs(context: Context, artifact: str) -> pd.DataFrame:
     return read_users_runs(context.study, directory.path(artifact), artifact == "simulations")
 
 
-def describe(values: Mapping[str, Any]) -> str:
+def describe(values: Mapping[str, Any], most: int | None = _MOST_NAMED) -> str:
     pairs = [f"{name} = {value:.6g}" for name, value in values.items()]
-    return ", ".join(pairs[:_MOST_NAMED] + ["..."] * (len(pairs) > _MOST_NAMED))
+    return ", ".join(pairs[:most] + ["..."] * (len(pairs) > (most or len(pairs))))
+
+
+def describe_failures(study: Study, runs: pd.DataFrame) -> list[str]:
+    """How many runs failed and where, or nothing if none did."""
+    failed = runs[runs["_status"] != "ok"]
+    if failed.empty:
+        return []
+    spans = [
+        f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
+        for name in study.varying_factors
+    ]
+    return [f"{len(failed)} of {len(runs)} runs failed, within {', '.join(spans)}"]
 
 
 def describe_run(study: Study, runs: pd.DataFrame, row: int) -> str:

@@ -34,7 +34,7 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         return Report(stage.name, "skipped")
     if state.users_file and not force:
         replace = f"To replace it, run: {context.command(stage.name, '--force')}"
-        if state.name != "fresh":
+        if state.name != "fresh" or context.results_from:
             raise InputError(f"{directory.root}: {state.reason}.\n{replace}")
         directory.touch(stage.writes[0])
         reporter.warn(f"{stage.name}: nothing to do: {state.reason}. {replace}")
@@ -43,14 +43,14 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
     require_fresh(stage.inputs(context.study), context)
     if "model" in stage.reads:
         require_accepted_fit(context)
-    fresh = state.name == "fresh" and not force
+    fresh = state.name == "fresh" and not force and not _has_runs_to_add(stage, context)
     this_time: dict[str, Any] = {}
     if fresh:
         for name in stage.writes:
             directory.touch(name)
         reporter.note(f"{stage.name}: up to date, nothing to do")
     else:
-        reporter.detail(f"{stage.name}: running, as {state.reason or '--force was given'}")
+        reporter.detail(f"{stage.name}: running, as {state.reason or 'it was asked to'}")
         this_time = _execute(stage, context).this_time
     provenance = directory.provenance(stage.writes[0])
     assert provenance is not None
@@ -58,6 +58,14 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         reporter.warn(warning)
     status = "fresh" if fresh else "ran"
     return Report(stage.name, status, provenance.exit_code, provenance.summary | this_time)
+
+
+def _has_runs_to_add(stage: Stage, context: Context) -> bool:
+    """Failed runs leave a stage fresh, so that `run` settles. Its own command retries them."""
+    provenance = context.directory.provenance(stage.writes[0])
+    summary = provenance.summary if provenance else {}
+    failed = "journal" in summary and bool(summary.get("failed") or summary.get("waiting"))
+    return context.results_from is not None or (context.retry_failed and failed)
 
 
 def _execute(stage: Stage, context: Context) -> Outcome:

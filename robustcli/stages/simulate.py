@@ -1,5 +1,8 @@
 """`simulate`: the design's runs, each from the journal if it was ever made."""
 
+import contextlib
+import shutil
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,33 +12,54 @@ import pandas as pd
 
 from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
-from robustcli.simulators.local import make_runs
-from robustcli.simulators.python import PythonSimulator
 from robustcli.simulators.runs import Result, Run
 from robustcli.stages.context import Context, Outcome
-from robustcli.stages.finished_runs import open_journal, runs_of, unfinished
-from robustcli.stages.run_tables import (
-    describe,
-    describe_run,
-    read_runs,
-    read_users_runs,
-    with_results,
-)
-from robustcli.stages.simulator_identity import source_of
-from robustcli.store.journal import Journal
+from robustcli.stages.run_maker import NO_RESULT, Caller, RunMaker
+from robustcli.stages.run_tables import describe_failures, describe_run, read_runs, read_users_runs
+from robustcli.stages.simulator_setup import rounding_warnings
 
 
 def execute(context: Context) -> Outcome:
     study, design = context.study, read_runs(context, "design")
-    summary: dict[str, Any] = {"runs": len(design)}
     if (table := study.config.simulator.table) is not None:
-        runs, made = _look_up(study, design, study.file(table)), 0
-    else:
-        with open_journal(context) as journal:
-            runs, made = _simulate(context, design, journal)
-        summary["journal"] = journal.path.name
-    summary["failed"] = int((runs["_status"] != "ok").sum())
-    return Outcome({"simulations": runs}, summary, this_time={"made": made})
+        runs = _look_up(study, design, study.file(table))
+        return Outcome({"simulations": runs}, _counts(runs), this_time={"made": 0})
+    with RunMaker(context) as maker:
+        if context.results_from is not None:
+            return _import(context, design, context.results_from, maker)
+        for warning in rounding_warnings(study, design):
+            context.reporter.warn(warning)
+        runs = maker.results(design)
+    summary = _counts(runs) | {"journal": maker.journal.path.name}
+    summary["waiting"] = summary["failed"]
+    if summary["failed"] == len(runs):
+        raise RobustError(f"all {len(runs):,} runs failed. {maker.first_failure}")
+    if summary["failed"]:
+        context.reporter.warn(maker.first_failure)
+    warnings = [f"{text}; `simulate` tries them again" for text in describe_failures(study, runs)]
+    return Outcome({"simulations": runs}, summary, warnings, this_time={"made": maker.made})
+
+
+def _counts(runs: pd.DataFrame) -> dict[str, Any]:
+    return {"runs": len(runs), "failed": int((runs["_status"] != "ok").sum())}
+
+
+def _import(context: Context, design: pd.DataFrame, path: Path, maker: RunMaker) -> Outcome:
+    from robustcli.stages.imported_runs import import_results
+
+    imported = import_results(context, design, path, maker.journal)
+    runs = maker.recorded(design)
+    waiting = runs["_error"] == NO_RESULT
+    summary = _counts(runs[~waiting]) | {"runs": len(runs), "journal": maker.journal.path.name}
+    summary["waiting"] = summary["missing"] = int(waiting.sum())
+    warnings = describe_failures(context.study, runs[~waiting])
+    if waiting.any():
+        warnings.append(
+            f"{waiting.sum():,} runs have no result yet: bring more with --from, make them with"
+            " `simulate`, or set simulator.on_failure to skip to go on without them"
+        )
+    this_time = {"made": 0, "imported": imported}
+    return Outcome({"simulations": runs}, summary, warnings, this_time=this_time)
 
 
 def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -58,42 +82,18 @@ def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
 def call_simulator(
     context: Context, runs: Sequence[Run], succeeded: Callable[[Run, Result], None]
 ) -> None:
-    """Make the runs, and raise at the first that fails. With none, only load the simulator."""
-    study, options = context.study, context.study.config.simulator
-    outputs = list(study.config.outputs)
-    simulator = PythonSimulator(source_of(study), list(study.factors), options.parameters, outputs)
-    failures = []
+    """Make runs that are not kept, and raise if one fails. With none, only load the simulator."""
 
-    def finished(run: Run, result: Result) -> None:
-        if result.status == "ok":
-            succeeded(run, result)
-        else:
-            failures.append(f"run {run.number} ({describe(run.inputs)}) failed: {result.error}")
+    def finished(ended: Sequence[Run], results: list[Result]) -> None:
+        for run, result in zip(ended, results, strict=True):
+            if result.status == "ok":
+                succeeded(run, result)
 
+    work = Path(tempfile.mkdtemp(prefix="robustcli-trial-"))
     try:
-        make_runs(simulator, runs, finished, context.jobs, options.timeout)
-    except InputError as error:
-        raise study.error(("simulator", "python"), str(error)) from error
-    if failures:
-        raise RobustError(f"{options.python}: {failures[0]}")
-
-
-def _simulate(context: Context, design: pd.DataFrame, journal: Journal) -> tuple[pd.DataFrame, int]:
-    study, runs = context.study, runs_of(design, list(context.study.factors))
-    waiting = unfinished(study, runs, None if context.repeat_runs else journal)
-    if waiting:
-        _make(context, waiting, journal)
-    found = [journal.find(run.inputs, run.seed, run.replication) for run in runs]
-    outputs = {name: np.array([each[name] for each in found]) for name in study.config.outputs}
-    return with_results(design, outputs), len(waiting)
-
-
-def _make(context: Context, runs: list[Run], journal: Journal) -> None:
-    with context.reporter.progress(len(runs)) as advance:
-
-        def keep(run: Run, result: Result) -> None:
-            seed = run.seed if result.used_seed else None
-            journal.record(run.inputs, seed, run.replication, result.outputs)
-            advance()
-
-        call_simulator(context, runs, keep)
+        with Caller(context, work) as caller:
+            caller.call(runs, finished)
+        shutil.rmtree(work)
+    finally:
+        with contextlib.suppress(OSError):
+            work.rmdir()  # the folder of a failed run stays, to be looked at

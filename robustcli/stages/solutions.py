@@ -13,7 +13,7 @@ from robustcli.robust.model import Model
 from robustcli.robust.solver import Solution
 from robustcli.stages.context import Context
 from robustcli.stages.run_tables import factor_columns, matrix
-from robustcli.store.exports import with_nulls
+from robustcli.store.exports import records as records
 from robustcli.store.model_file import model_from_frame
 
 
@@ -47,8 +47,3 @@ def solutions_frame(
     columns["_objective"] = np.array([evaluate(objective, each)[0] for each in symbols])
     columns["_feasible"] = np.array([solution.feasible for solution in solutions], dtype=bool)
     return pd.DataFrame(columns)
-
-
-def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for a summary, in which a number that is not finite becomes null."""
-    return list(with_nulls(frame.replace([np.inf, -np.inf], np.nan)).to_dict("records"))

@@ -3,6 +3,8 @@
 import csv
 import io
 import itertools
+import json
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -38,8 +40,23 @@ def grids(path: Path) -> Iterator[Grid]:
         raise InputError(f"{path}: an old or protected Excel file; save it as .xlsx or CSV")
     else:
         for text in readings(data):
+            if records := _json_records(text):
+                yield Grid(records.__iter__)
+                return
             for delimiter in ";\t,| ":
                 yield Grid(partial(_delimited, path, text, delimiter), delimiter)
+
+
+def _json_records(text: str) -> list[Row]:
+    """A list of objects, as `export` writes it."""
+    if not re.match(r"\s*\[\s*\{", text):
+        return []
+    try:
+        records = json.loads(text)
+        names = list(dict.fromkeys(name for record in records for name in record))
+        return list(enumerate([names, *([each.get(n) for n in names] for each in records)]))
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        return []
 
 
 def _delimited(path: Path, text: str, delimiter: str) -> Iterator[Row]:

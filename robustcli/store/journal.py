@@ -1,29 +1,45 @@
-"""The journal of finished runs: one file per simulator, one JSON line per run, only appended to."""
+"""The journal of finished runs: one file per simulator, in JSON lines, only ever appended to."""
 
 import json
 import os
+import struct
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO, Self, TypeAlias
+from typing import Any, BinaryIO, Self
+
+import numpy as np
 
 from robustcli.errors import RobustError
 
-_Key: TypeAlias = tuple[tuple[tuple[str, float], ...], int | None, int]
 _SECONDS_BETWEEN_SYNCS = 1.0
+_ANY_SEED = -1
 
 
-def _key(inputs: Mapping[str, float], seed: int | None, replication: int) -> _Key:
-    return tuple(sorted(inputs.items())), seed, replication
+def run_keys(inputs: Mapping[str, Any], seeds: Any, replications: Any) -> list[bytes]:
+    """For runs given as columns: bytes that are equal where the runs are."""
+    columns = [*(inputs[name] for name in sorted(inputs)), seeds, replications]
+    table = np.column_stack(np.broadcast_arrays(*columns)).astype(float, order="C") + 0.0
+    return list(table.view(f"V{8 * len(columns)}").ravel().tolist())
+
+
+def _key(inputs: Mapping[str, float], seed: int | None, replication: int) -> bytes:
+    values = [inputs[name] + 0.0 for name in sorted(inputs)]
+    return struct.pack(
+        f"{len(values) + 2}d", *values, _ANY_SEED if seed is None else seed, replication
+    )
 
 
 class Journal:
-    """A run whose simulator took no seed is recorded without one, and serves every seed."""
+    """A run whose simulator took no seed is recorded without one, and serves every seed.
+
+    A record with no outputs is a failure that was reported from elsewhere.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._runs: dict[_Key, dict[str, float]] = {}
+        self._runs: dict[frozenset[str], dict[bytes, dict[str, float]]] = {}
         self._file: BinaryIO | None = None
         self._synced = 0.0
         if path.exists():
@@ -33,16 +49,35 @@ class Journal:
 
     def _load(self, line: bytes) -> None:
         try:
-            run = json.loads(line)
-            self._runs[_key(run["inputs"], run["seed"], run["replication"])] = dict(run["outputs"])
-        except (ValueError, KeyError, TypeError, AttributeError):
-            pass  # a line cut short by a kill or a full disk: that run is made again
+            self._remember(json.loads(line))
+        except (ValueError, KeyError, TypeError, AttributeError, struct.error):
+            return  # a line cut short by a kill or a full disk: that run is made again
+
+    def _remember(self, record: dict[str, Any]) -> None:
+        inputs, seed, replication = record["inputs"], record["seed"], record["replication"]
+        known = self._runs.setdefault(frozenset(inputs), {})
+        if isinstance(replication, list):
+            keys = run_keys(inputs, _ANY_SEED if seed is None else seed, replication)
+            known.update(zip(keys, map(dict, record["outputs"]), strict=True))
+        else:
+            known[_key(inputs, seed, replication)] = dict(record["outputs"])
 
     def find(self, inputs: Mapping[str, float], seed: int, replication: int) -> dict[str, float]:
         """The outputs of a finished run, and none if there is no such run."""
-        runs = self._runs
+        runs = self._runs.get(frozenset(inputs), {})
         seeded = runs.get(_key(inputs, seed, replication))
         return seeded or runs.get(_key(inputs, None, replication), {})
+
+    def find_all(
+        self, inputs: Mapping[str, Any], seeds: Any, replications: Any
+    ) -> list[dict[str, float] | None]:
+        """The same for columns of runs, with None where nothing is recorded."""
+        runs = self._runs.get(frozenset(inputs), {})
+        found = list(map(runs.get, run_keys(inputs, seeds, replications)))
+        if not all(found):
+            unseeded = map(runs.get, run_keys(inputs, _ANY_SEED, replications))
+            found = [own or other or own for own, other in zip(found, unseeded, strict=True)]
+        return found
 
     def record(
         self,
@@ -51,10 +86,28 @@ class Journal:
         replication: int,
         outputs: dict[str, float],
     ) -> None:
-        run = {"inputs": inputs, "seed": seed, "replication": replication, "outputs": outputs}
+        self._append({"inputs": inputs, "seed": seed, "replication": replication}, outputs)
+
+    def record_all(
+        self,
+        inputs: Mapping[str, Any],
+        seeds: Any,
+        replications: Any,
+        outputs: Sequence[dict[str, float]],
+    ) -> None:
+        """Columns of runs, as one line. `seeds` may be None."""
+        runs = {
+            "inputs": {name: column.tolist() for name, column in inputs.items()},
+            "seed": None if seeds is None else seeds.tolist(),
+            "replication": replications.tolist(),
+        }
+        self._append(runs, outputs)
+
+    def _append(self, runs: dict[str, Any], outputs: Any) -> None:
+        record = runs | {"outputs": outputs}
         try:
             file = self._file or self._open()
-            file.write(json.dumps(run).encode() + b"\n")
+            file.write(json.dumps(record).encode() + b"\n")
             file.flush()
             # Flushing survives a kill. Syncing survives a power cut too, but is slow.
             if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
@@ -62,7 +115,7 @@ class Journal:
                 self._synced = time.monotonic()
         except OSError as error:
             raise RobustError(f"{self.path}: cannot be written: {error.strerror}") from error
-        self._runs[_key(inputs, seed, replication)] = outputs
+        self._remember(record)
 
     def _open(self) -> BinaryIO:
         self.path.parent.mkdir(exist_ok=True)

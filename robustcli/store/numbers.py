@@ -4,10 +4,17 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from robustcli.arrays import Floats
 
 _MISSING = re.compile(r"|-|[-+]?(nan|inf|infinity)|na|n/a|none|null|#[a-z/0]+[!?]?|\*+", re.I)
+_FEWEST_DIGITS = 3
 _EXPONENT = r"(?P<exponent>[eEdD][-+]?[0-9]+)?"
 _SPACED = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
+_BARE_EXPONENT = re.compile(r"^([-+]?[0-9]*\.[0-9]+)([-+][0-9]{3})$")  # Fortran's 0.5-104
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _STYLES = {
     decimal: re.compile(
@@ -23,7 +30,8 @@ class NumberError(ValueError):
 
 
 def _tidy(text: str) -> str:
-    return _SPACED.sub("", text.strip().replace("\u2212", "-"))
+    text = _SPACED.sub("", text.strip().replace("\u2212", "-"))
+    return _BARE_EXPONENT.sub(r"\1e\2", text)
 
 
 def _read(text: str, decimal: str) -> float | None:
@@ -73,3 +81,18 @@ class Notation:
             if (value := _read(text, decimal)) is not None:
                 return value
         raise NumberError(f'"{cell.strip()[:60]}" is not a number')
+
+
+def rounding_errors(column: Floats) -> Floats:
+    """How far each value may be from the one that a spreadsheet rounded to it.
+
+    A column keeps a number of decimals or of significant digits, which its longest cells show.
+    """
+    digits, decimals = _FEWEST_DIGITS, 0
+    for value in np.unique(column[np.isfinite(column)]).tolist():
+        _, kept, exponent = Decimal(repr(value)).normalize().as_tuple()
+        digits, decimals = max(digits, len(kept)), max(decimals, -int(exponent))
+    sizes = np.nan_to_num(np.abs(column))
+    leading = np.floor(np.log10(sizes.clip(1e-300)))
+    last_place = np.maximum(10.0**-decimals, 10.0 ** (leading + 1 - digits))
+    return np.asarray(0.501 * last_place + 1e-14 * sizes)

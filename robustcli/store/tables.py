@@ -91,7 +91,7 @@ def _match(names: Sequence[str], header: list[str]) -> dict[str, list[int]]:
     """An exact match wins, so that `s` and `S` stay apart; else case and spaces are ignored."""
 
     def loose(text: str) -> str:
-        return " ".join(text.split()).casefold()
+        return " ".join(text.split()).casefold().lstrip("'")  # exports guard a formula so
 
     matches = {}
     for name in names:

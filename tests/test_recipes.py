@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from project import ROOT
+
+RECIPES = ROOT / "configs" / "recipes"
+
+
+def run(project, *words):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = {k: v for k, v in os.environ.items() if not k.startswith("MAKE")} | {"PATH": path}
+    return subprocess.run(words, cwd=project.folder, env=env, capture_output=True, text=True)
+
+
+def test_the_makefile_builds_everything_and_then_settles(project):
+    make = ["make", "-f", RECIPES / "Makefile", "SIMULATOR=sim.py"]
+    assert run(project, *make, "all", "runs/study/pareto.csv").returncode == 0
+    assert project.optimum["Q"] == pytest.approx(38400, rel=1e-4)
+    assert run(project, *make, "--question").returncode == 0
+    (project.folder / "sim.py").touch()
+    assert run(project, *make, "--question").returncode == 1
+    assert run(project, *make).returncode == 0
+    assert run(project, *make, "--question").returncode == 0
+    assert project.calls == 250
+
+
+def test_the_ci_gate_passes_and_fails_by_the_exit_code(project):
+    gate = ["sh", RECIPES / "gate.sh", "study.yaml", "--until", "optimize"]
+    assert run(project, *gate).stdout.startswith("passed")
+    done = run(project, *gate, "--set", "optimize.subject_to=std(cost) <= 1")
+    assert (done.returncode, done.stdout) == (3, "failed: no decision meets the risk limit\n")
