@@ -25,6 +25,7 @@ optimize: {minimize: mean(cost), subject_to: std(cost) <= 8250}
 _PROGRAM = """\
 #!/bin/sh
 echo call >> "$(dirname "$0")/calls.log"
+sleep 0.02
 awk -v Q="$1" -v a="$2" 'BEGIN {printf "%.17g\\n", a*12000/Q + 10*a + 0.15*Q}'
 """
 _RUN = [*ROBUSTCLI, "run", "study.yaml", "-j", str(JOBS), "-v"]
@@ -68,8 +69,8 @@ def survive_kills(folder: Path, count: int, seed: int) -> list[Outcome]:
             next(line for line in victim.stderr or () if line.startswith(f"{stage}: running"))
             time.sleep(rng.uniform(0, seconds[stage]))
             victim.kill()
-        if victim.returncode == 0:
-            continue
+            if victim.stderr and f"{stage}: took" in victim.stderr.read():
+                continue  # too late for this stage
         subprocess.run(_RUN, cwd=trial, check=True, capture_output=True)
         found = _tables(trial)
         same = found.keys() == expected.keys() and all(found[n].equals(expected[n]) for n in found)

@@ -24,6 +24,10 @@ class InputError(RobustError):
     exit_code = Exit.BAD_INPUT
 
 
+class NoDecisionError(RobustError):
+    exit_code = Exit.INFEASIBLE
+
+
 class PoorFitError(RobustError):
     exit_code = Exit.POOR_FIT
 

@@ -26,6 +26,9 @@ COLUMNS = {
         "_upper",
         "_violation",
     ],
+    "constraints": ["_function", "_slack", "_probability", "_multiplier", "gradient(Q)"],
+    "price": ["_solution", "Q", "_robust_objective", "_nominal_objective"],
+    "bootstrap_decisions": ["_decision", "_estimate", "_lower", "_upper"],
     "bootstrap_draws": ["_solution", "_threshold", "_statistic", "_resample", "_value"],
 }
 

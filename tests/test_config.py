@@ -148,8 +148,8 @@ def test_an_ordinary_file_gives_the_clean_files_study(load, content):
         ),
         (
             "outputs:",
-            "design: {points: 6000}\noutputs:",
-            ":10: design.points: 6,000 points are past",
+            "design: {points: 16000}\noutputs:",
+            ":10: design.points: 16,000 points are past",
         ),
         ("outputs:", "design: {approach: 3}\noutputs:", ":10: design.approach: 3 is not a choice"),
         ("outputs:", "fit: {two_level: {}}\noutputs:", ":10: fit.two_level: belongs to Approach 2"),

@@ -151,5 +151,5 @@ def test_extrapolation_beyond_the_table_is_pointed_out(project):
 
 
 def test_a_scattered_table_past_krigings_limit_is_refused(project):
-    use_table(project, scattered_runs(6000))
-    assert "6,000 different points are past Kriging's limit" in project("run", code=2).err
+    use_table(project, scattered_runs(13000))
+    assert "13,000 different points are past Kriging's limit" in project("run", code=2).err

@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 _STAGE_HELP = {
     "design": "Choose the simulator runs to make.",
     "simulate": "Make the design's runs that were never made, or that failed.",
-    "fit": "Fit Kriging models and validate them.",
+    "fit": "Fit metamodels and validate them.",
     "optimize": "Find the best decision within the constraints.",
     "pareto": "Trace the optimum as the threshold moves.",
     "bootstrap": "Give confidence regions for the solutions.",
+    "confirm": "Test the optimum and its neighbours with fresh runs.",
 }
 
 
@@ -80,6 +81,7 @@ def _add_stage_command(name: str) -> None:
             retry_failed=True,
             results_from=results_from,
         )
+        context = replace(context, study=context.study.with_section(name))
         if reason := STAGES[name].skipped_because(context.study):
             raise context.study.error((name,), f"nothing to do, as {reason}")
         if results_from and context.study.config.simulator.table:
@@ -112,9 +114,10 @@ def run(invocation: Invocation, until: str | None) -> int:
     stages = invocation.result["stages"] = {}
     code: int = Exit.DONE
     with invocation.context.directory.locked():
-        for name in STAGES:
+        for name, stage in STAGES.items():
             gap = "" if name in ("design", "simulate") else "\n"
-            code = max(code, _update(invocation, name, stages.setdefault(name, {}), gap))
+            if stage.is_part_of(invocation.context.study):
+                code = max(code, _update(invocation, name, stages.setdefault(name, {}), gap))
             if name == until:
                 break
     return code
@@ -129,9 +132,10 @@ def status(invocation: Invocation) -> int:
     """
     from robustcli.cli.text_table import text_table
     from robustcli.stages.freshness import state_of
-    from robustcli.stages.graph import STAGES
+    from robustcli.stages.graph import stages_of
 
-    states = {name: state_of(stage, invocation.context) for name, stage in STAGES.items()}
+    stages = stages_of(invocation.context.study)
+    states = {name: state_of(stage, invocation.context) for name, stage in stages.items()}
     invocation.result["stages"] = {
         name: {"status": state.name, "reason": state.reason} for name, state in states.items()
     }
@@ -157,6 +161,8 @@ def check(invocation: Invocation, trial: bool) -> int:
     invocation.result.update(summary)
     path = invocation.context.study.path
     invocation.show(f"{path} is valid: {size(summary)}, {summary['to_make']:,} still to make")
+    for step, count in summary.get("further", {}).items():
+        invocation.show(f"  and up to {count:,} more for {step}")
     if made := summary["trial"]:
         inputs, outputs = describe(made["inputs"]), describe(made["outputs"])
         invocation.show(f"Trial: {inputs} gave {outputs} in {made['seconds']:.2g} s, with start-up")

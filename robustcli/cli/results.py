@@ -1,5 +1,6 @@
 """Each stage's summary, as a person reads it."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -9,12 +10,19 @@ from robustcli.stages.runner import Report
 
 Summary: TypeAlias = dict[str, Any]
 _MOST_DECISIONS_ACROSS = 6
+_METAMODELS = {"kriging": "Kriging", "rsm": "Response surface", "lssvm": "LSSVM"}
 
 
 def size(summary: Summary) -> str:
     runs, points, scenarios = (summary[key] for key in ("runs", "points", "scenarios"))
-    crossed = f" ({points:,} points x {scenarios:,} scenarios)"
-    return f"{runs:,} runs" + (crossed if scenarios > 1 and points * scenarios == runs else "")
+    parts = {
+        "points": points,
+        "scenarios": scenarios,
+        "replications": summary.get("replications", 1),
+    }
+    shown = [f"{count:,} {name}" for name, count in parts.items() if count > 1]
+    crossed = len(shown) > 1 and math.prod(parts.values()) == runs
+    return f"{runs:,} runs" + (f" ({' x '.join(shown)})" if crossed else "")
 
 
 def _design(study: Study, summary: Summary) -> str:
@@ -46,7 +54,8 @@ def _fit(study: Study, summary: Summary) -> str:
     ]
     approach = f" (Approach {summary['approach']})" if summary["approach"] else ""
     table = text_table(["model", "points", "kernel", "Q2", "largest relative error"], rows)
-    return f"Kriging{approach}, validated by leave-one-out\n{table}"
+    name = _METAMODELS[summary.get("metamodel", "kriging")]
+    return f"{name}{approach}, validated by leave-one-out\n{table}"
 
 
 def _shown(study: Study, row: Summary) -> list[str]:
@@ -77,7 +86,52 @@ def _optimize(study: Study, summary: Summary) -> str:
     if not optimum["_feasible"]:
         lines.append("No feasible solution; the least-violating one is shown.")
         lines += [f"  {_broken(each)}" for each in summary["constraints"] if not each["holds"]]
+    elif "kkt" in summary and summary["constraints"]:
+        lines += ["", _first_order(study, summary)]
+    if any(_criteria_differ(row) for row in summary.get("price", ())):
+        lines += ["", _price(study, summary)]
+    if "ball" in summary:
+        names = ["_radius", *_decisions_across(study), "_objective", "_cells", "_gamma"]
+        rows = [[row[name] for name in names] for row in summary["ball"]]
+        lines += ["", "The growing ball", text_table([name.lstrip("_") for name in names], rows)]
     return "\n".join(lines)
+
+
+def _first_order(study: Study, summary: Summary) -> str:
+    rows = [
+        [
+            each["constraint"],
+            0.0 if abs(each["slack"]) < 1e-7 * abs(each["bound"]) else each["slack"],
+            _percent(each["probability"]),
+            float(f"{each['multiplier']:.4g}") if each["binds"] else None,
+        ]
+        for each in summary["constraints"]
+    ]
+    safety = study.config.optimize.safety
+    title = "Constraints" + (f", each to hold with probability {safety:g}" if safety else "")
+    verdict = "hold" if summary["kkt"]["holds"] else "do not hold, as is usual at a kink or a step"
+    table = text_table(["", "slack", "P(met)", "multiplier"], rows)
+    return f"{title}\n{table}\n  The first-order (KKT) conditions {verdict}."
+
+
+def _criteria_differ(row: Summary) -> bool:
+    pair = (row["_robust_objective"], row["_nominal_objective"])
+    return None not in pair and not math.isclose(*pair, rel_tol=1e-5)
+
+
+def _price(study: Study, summary: Summary) -> str:
+    ambiguity = summary.get("ambiguity")
+    world = "if the history is exact" if ambiguity else "at the environment's mean"
+    labels = {name: name for name in (study.config.decisions if ambiguity else ())}
+    labels |= {"_robust_objective": summary["objective"], "_nominal_objective": f"the same {world}"}
+    rows = [[label, *(row[name] for row in summary["price"])] for name, label in labels.items()]
+    title = "The price of robustness"
+    if ambiguity:
+        title += (
+            f" ({ambiguity['divergence']} within {ambiguity['radius']:.5g}, from"
+            f" {ambiguity['observations']:,} observations in {ambiguity['cells']:,} cells)"
+        )
+    return f"{title}\n{text_table(['', 'robust', 'nominal' if ambiguity else 'classic'], rows)}"
 
 
 def _attainable(relation: str, expression: str, level: float | None) -> str:
@@ -136,10 +190,34 @@ def _bootstrap(study: Study, summary: Summary) -> str:
     if any(0.3 < row["_violation"] < 0.7 for row in own):
         table += "\n  Near 50% is usual at a limit that binds; the interval shows by how much."
     parts.append(f"Joint {level} confidence region at the optimum, {place}\n{table}")
+    if ranges := summary.get("decisions"):
+        rows = [list(row.values()) for row in ranges]
+        table = text_table(["decision", "estimate", "lower", "upper"], rows)
+        parts.append(
+            f"Where the true optimum lies, with {level} confidence for each decision\n{table}"
+        )
     return "\n\n".join(parts)
 
 
+def _confirm(study: Study, summary: Summary) -> str:
+    keys = ("_function", "_predicted", "_simulated", "_lower", "_upper", "_verdict")
+    rows = [[row[key] for key in keys] for row in summary["optimum"]]
+    table = text_table(
+        ["at the optimum", "predicted", "simulated", "lower", "upper", "t-test"], rows
+    )
+    better, count = summary["better_neighbours"], summary["neighbours"]
+    verdict = f"Neighbours that are feasible and significantly better: {len(better)} of {count}"
+    if better:
+        place = ", ".join(f"{name} = {cell(better[0][name])}" for name in study.config.decisions)
+        verdict += f"; the best is {place}, with {cell(better[0]['_simulated'])}"
+    level = f"{100 * summary['confidence']:g}%"
+    title = f"Confirmation by {summary['runs']:,} fresh runs, at {level} confidence"
+    return f"{title}\n{table}" + f"\n  {verdict}." * bool(count)
+
+
 def _percent(probability: float) -> str:
+    if 0.99 < probability < 1:
+        return ">99%"
     return f"{probability:.0%}" if probability >= 0.01 or not probability else "<1%"
 
 
@@ -169,6 +247,7 @@ _RENDERERS: dict[str, Callable[[Study, Summary], str]] = {
     "optimize": _optimize,
     "pareto": _pareto,
     "bootstrap": _bootstrap,
+    "confirm": _confirm,
 }
 
 

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from robustcli import limits
+from robustcli.config.environment_checks import check_environment
 from robustcli.config.issues import Issues, Key
 from robustcli.config.parser import Names
 from robustcli.config.study import Study
@@ -52,6 +53,11 @@ def check_combinations(study: Study, issues: Issues) -> None:
     if config.simulator.table is None:
         _check_size(study, issues)
     _check_command(study, issues)
+    _check_fit(study, issues)
+    check_environment(study, issues)
+    for section in ("refine", "confirm"):
+        if getattr(config, section) is not None and config.simulator.table is not None:
+            issues.add((section,), "makes new runs, so it needs a `python` or `command` simulator")
 
 
 def _check_command(study: Study, issues: Issues) -> None:
@@ -67,14 +73,49 @@ def _check_command(study: Study, issues: Issues) -> None:
             issues.add(("simulator", "protocol"), cause)
 
 
+def _check_fit(study: Study, issues: Issues) -> None:
+    fit, config = study.config.fit, study.config
+    own = fit.model_dump(exclude_defaults=True, exclude={"metamodel", "require"})
+    allowed: dict[str, dict[str, Any]] = {
+        "rsm": {},
+        "lssvm": {"kernel": "gaussian", "noise": "estimate", "two_level": own.get("two_level")},
+    }
+    for key, value in own.items() if fit.metamodel in allowed else ():
+        if allowed[fit.metamodel].get(key) != value:
+            issues.add(("fit", key), f"belongs to Kriging, and the metamodel is {fit.metamodel}")
+    if fit.engine == "smt-kpls" and fit.kernel.startswith("matern"):
+        issues.add(("fit", "kernel"), "KPLS takes the gaussian or the power-exponential kernel")
+    if fit.noise == "replications" and study.replications[0] < 2 and config.simulator.table is None:
+        issues.add(("fit", "noise"), "needs design.replications of 2 or more")
+
+
 def _check_size(study: Study, issues: Issues) -> None:
-    key, runs = ("design", "points"), study.points * study.scenarios
-    inputs = len(study.free_decisions) + study.is_joint * len(study.uncertain_factors)
+    key, design = ("design", "points"), study.config.design
+    runs, inputs = study.points * study.scenarios * study.replications[0], study.dimensions
+    is_rsm = study.config.fit.metamodel == "rsm"
+    added = (
+        study.config.refine.budget // (study.scenarios * study.replications[0])
+        if study.config.refine
+        else 0
+    )
+    decisions, factors = len(study.free_decisions), len(study.uncertain_factors)
+    terms = (decisions + 1) * (decisions + 2) // 2 + study.is_joint * factors * (decisions + 1)
     if runs > limits.RUNS:
         key = key if study.points >= study.scenarios else ("design", "scenarios")
         issues.add(key, f"the design has {runs:,} runs; the limit is {limits.RUNS:,}")
-    elif study.points > limits.KRIGING_POINTS:
-        cause = f"{study.points:,} points are past Kriging's limit of {limits.KRIGING_POINTS:,}"
+    elif study.points + added > limits.KRIGING_POINTS and not is_rsm:
+        key = key if study.points > limits.KRIGING_POINTS else ("refine", "budget")
+        cause = (
+            f"{study.points + added:,} points are past Kriging's limit of {limits.KRIGING_POINTS:,}"
+        )
         issues.add(key, cause)
-    elif study.config.design.method == "grid" and study.points < 2**inputs:
-        issues.add(key, f"a grid in {inputs} factors needs at least {2**inputs:,} points")
+    elif design.method in ("grid", "factorial") and study.points < 2**inputs:
+        issues.add(
+            key, f"a {design.method} in {inputs} factors needs at least {2**inputs:,} points"
+        )
+    elif design.method == "box-behnken" and inputs < 3:
+        issues.add(
+            ("design", "method"), f"needs 3 factors or more, and there are {inputs}; use ccd"
+        )
+    elif is_rsm and design.method in ("auto", "lhs", "sobol") and study.points < terms:
+        issues.add(key, f"the response surface has {terms} terms, and needs as many points")

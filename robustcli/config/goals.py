@@ -6,8 +6,9 @@ from typing import Any
 from robustcli.config.base import as_list
 from robustcli.config.issues import Issues, Key
 from robustcli.config.parser import ExpressionError, Names, parse_constraints, parse_criterion
-from robustcli.robust.expressions import statistics_in, symbols
+from robustcli.robust.expressions import Expression, statistics_in, substituted, symbols
 from robustcli.robust.problem import Constraint, Criterion, Problem
+from robustcli.robust.statistics import SIDED
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def read_problem(section: dict[str, Any], names: Names, issues: Issues) -> Probl
     objective = _criterion(section.get(direction), ("optimize", direction), sign, names, issues)
     if objective is None:
         return None
-    problem = Problem(objective, tuple(constraints))
+    problem = _sides_named(Problem(objective, tuple(constraints)))
     if not problem.statistics and not issues.has("optimize"):
         issues.add(("optimize", direction), "the problem uses no output of the simulator")
     return problem
@@ -52,10 +53,31 @@ def read_trade_off(problem: Problem, vary: Any, names: Names, issues: Issues) ->
         first = (at for at, constraint in constraints if statistics_in(constraint.expression))
         return next((TradeOff(problem, at) for at in first), None)
     for at, constraint in constraints:
-        if constraint.expression == wanted.expression:
+        if _unsided(constraint.expression) == _unsided(wanted.expression):
             return TradeOff(problem, at)
+    if any(
+        str(new) == str(old) and new != old
+        for new in statistics_in(wanted.expression)
+        for old in problem.statistics
+    ):
+        issues.add(("pareto", "vary"), "bounds from above what the problem takes from below")
     added = Constraint(wanted.expression, wanted.text)
     return TradeOff(replace(problem, constraints=(*problem.constraints, added)), len(constraints))
+
+
+def _sides_named(problem: Problem) -> Problem:
+    used = problem.statistics
+    return problem.substituted(
+        lambda s: replace(
+            s, shows_side=s.kind in SIDED and s.side < 0 and replace(s, side=1) in used
+        )
+    )
+
+
+def _unsided(expression: Expression) -> Expression:
+    return substituted(
+        expression, lambda s: replace(s, side=1, shows_side=False) if s.kind in SIDED else s
+    )
 
 
 def _criterion(text: Any, key: Key, sign: int, names: Names, issues: Issues) -> Criterion | None:

@@ -14,7 +14,7 @@ from robustcli.config.goals import read_problem, read_trade_off
 from robustcli.config.issues import Issues
 from robustcli.config.parser import Names
 from robustcli.config.schema import Config
-from robustcli.config.study import Study
+from robustcli.config.study import Study, error_name
 from robustcli.config.yaml_reader import read_yaml
 from robustcli.errors import InputError
 from robustcli.store.text import read_bytes, readings
@@ -40,7 +40,7 @@ def load_study(path: Path, overrides: Sequence[str] = ()) -> Study:
         messages.report(error, issues)
     names = Names(
         tuple(_section(data, "decisions")),
-        tuple(_section(data, "environment")),
+        tuple(_section(data, "environment")) + _implementation_errors(data),
         tuple(name for name in as_list(data.get("outputs")) if isinstance(name, str)),
     )
     problem = trade_off = None
@@ -56,6 +56,11 @@ def load_study(path: Path, overrides: Sequence[str] = ()) -> Study:
     if issues.has():
         raise issues.error()
     return study
+
+
+def _implementation_errors(data: dict[str, Any]) -> tuple[str, ...]:
+    decisions = _section(data, "decisions")
+    return tuple(error_name(name) for name in decisions if _section(decisions, name).get("error"))
 
 
 def _section(data: dict[str, Any], name: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from robustcli.config.base import Section
-from robustcli.config.factors import DISTRIBUTIONS
+from robustcli.config.factors import DISTRIBUTIONS, FORMS
 from robustcli.config.issues import Issues, Key
 from robustcli.config.schema import Config
 from robustcli.errors import suggestion
@@ -39,10 +39,17 @@ def report(error: ValidationError, issues: Issues) -> None:
         issues.add(_key(detail), _cause(detail))
 
 
+def _tag_place(place: Key) -> int | None:
+    """Where pydantic puts the distribution's name in the path."""
+    if place[:1] == ("decisions",) and place[2:3] == ("error",):
+        return 3
+    return 2 if place[:1] == ("environment",) else None
+
+
 def _key(detail: ErrorDetails) -> Key:
     key = tuple(detail["loc"])
-    if key[:1] == ("environment",):
-        key = key[:2] + key[3:]  # pydantic puts the distribution's name in the path
+    if (tag := _tag_place(key)) is not None:
+        key = key[:tag] + key[tag + 1 :]
     if detail["type"].startswith("union_tag") and isinstance(detail["input"], dict):
         return (*key, "dist")
     inner = detail.get("ctx", {}).get("key")
@@ -74,6 +81,8 @@ def _cause(detail: ErrorDetails) -> str:
     if kind == "literal_error":
         choices = re.split(r", | or ", context["expected"].replace("'", ""))
         return f"{_shown(value)} is not a choice" + suggestion(str(value), choices)
+    if kind == "too_long":
+        return f"has more entries than the limit of {context['max_length']:,}"
     if kind == "too_short":
         return "must not be empty"
     for bound, words in _BOUNDS.items():
@@ -104,8 +113,8 @@ def _sections_in(annotation: Any) -> Iterator[type[Section]]:
 
 
 def _section_at(place: Key) -> type[Section]:
-    if place[:1] == ("environment",):
-        return DISTRIBUTIONS[str(place[2])]
+    if (tag := _tag_place(place)) is not None:
+        return FORMS[str(place[tag])]
     section: type[Section] = Config
     for name in place[:1] if place[:1] == ("decisions",) else place:
         section = next(_sections_in(section.model_fields[str(name)].annotation))

@@ -4,7 +4,8 @@ constraint := sum (("<=" | ">=") sum)+
 sum        := product (("+" | "-") product)*
 product    := signed (("*" | "/") signed)*
 signed     := ("+" | "-") signed | atom (("^" | "**") signed)?
-atom       := number | decision | statistic "(" output ")" | "(" sum ")"
+atom       := number | decision | statistic | "(" sum ")"
+statistic  := kind "(" output ("," number)? ")" | "prob" "(" output ("<=" | ">=") number ")"
 """
 
 import itertools
@@ -15,9 +16,9 @@ from typing import NamedTuple
 
 from robustcli import limits
 from robustcli.errors import suggestion
-from robustcli.robust.expressions import Expression, Operation, evaluate, symbols
+from robustcli.robust.expressions import Expression, Operation, evaluate, oriented, symbols
 from robustcli.robust.problem import Constraint, Criterion
-from robustcli.robust.statistics import REDUCTIONS, Statistic
+from robustcli.robust.statistics import KINDS, WITH_LEVEL, Statistic
 
 _NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SPELLINGS = {"**": "^", "\u2264": "<=", "\u2265": ">="}
@@ -50,7 +51,7 @@ def parse_criterion(text: str, names: Names, sign: int = 1) -> Criterion:
     parser = _Parser(text, names)
     expression, spelling = parser.side()
     parser.expect("")
-    return Criterion(expression, spelling, sign)
+    return Criterion(oriented(expression, sign), spelling, sign)
 
 
 def parse_constraints(text: str, names: Names) -> list[Constraint]:
@@ -76,11 +77,12 @@ def _constraint(
         raise ExpressionError("compares two numbers")
     if symbols(right[0]):
         subtrahend = f"({right[1]})" if isinstance(right[0], Operation) else right[1]
-        return Constraint(Operation("-", left[0], right[0]), f"{left[1]} - {subtrahend}", sign)
+        difference = oriented(Operation("-", left[0], right[0]), sign)
+        return Constraint(difference, f"{left[1]} - {subtrahend}", sign)
     bound = float(evaluate(right[0], {}))
     if not math.isfinite(bound):
         raise ExpressionError("its bound is not a finite number")
-    return Constraint(left[0], left[1], sign, bound)
+    return Constraint(oriented(left[0], sign), left[1], sign, bound)
 
 
 def _tokens(text: str, names: Names) -> list[_Token]:
@@ -168,8 +170,37 @@ class _Parser:
         return self._statistic(token.text) if self.take("(") else self._name(token.text)
 
     def _statistic(self, kind: str) -> Statistic:
-        if kind.lower() not in REDUCTIONS:
-            raise ExpressionError(f'"{kind}" is not a statistic' + suggestion(kind, REDUCTIONS))
+        if kind.lower() not in KINDS:
+            raise ExpressionError(f'"{kind}" is not a statistic' + suggestion(kind, KINDS))
+        kind = kind.lower()
+        if kind == "prob":
+            return self._probability()
+        output, level = self._output(), None
+        if kind in WITH_LEVEL:
+            if not self.take(","):
+                raise ExpressionError(f"{kind} needs a level, as in {kind}({output}, 0.95)")
+            if not 0 < (level := self._constant()) < 1:
+                raise ExpressionError(f"the level of {kind} lies between 0 and 1, as in 0.95")
+        self.expect(")")
+        return Statistic(kind, output, level)
+
+    def _probability(self) -> Statistic:
+        output_first = self._next.kind == "name"
+        first = self._output() if output_first else self._constant()
+        if (relation := self.take("<=", ">=")) is None:
+            raise ExpressionError("prob needs <= or >= inside, as in prob(cost <= 10)")
+        output, bound = (first, self._constant()) if output_first else (self._output(), first)
+        self.expect(")")
+        side = 1 if (relation == "<=") == output_first else -1
+        return Statistic("prob", str(output), float(bound), side)
+
+    def _constant(self) -> float:
+        expression = self._sum()
+        if symbols(expression) or not math.isfinite(value := float(evaluate(expression, {}))):
+            raise ExpressionError("a statistic's level or bound must be a finite number")
+        return value
+
+    def _output(self) -> str:
         if self._next.kind != "name":
             raise self._unexpected()
         output = self._next.text
@@ -177,8 +208,7 @@ class _Parser:
             hint = suggestion(output, self._names.outputs)
             raise ExpressionError(f'"{output}" is not an output{hint}')
         self._at += 1
-        self.expect(")")
-        return Statistic(kind.lower(), output)
+        return output
 
     def _name(self, name: str) -> Expression:
         names = self._names

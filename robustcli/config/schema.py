@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, WrapValidator, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
 from robustcli import limits
 from robustcli.config.base import (
@@ -11,20 +11,52 @@ from robustcli.config.base import (
     Number,
     Numeric,
     OneOrMore,
+    Positive,
     Section,
+    as_list,
     refuse,
 )
 from robustcli.config.factors import AnyRandom, Decision
 from robustcli.config.simulator import Execution as Execution
 from robustcli.config.simulator import Simulator as Simulator
 
+Probability = Annotated[float, Field(gt=0, lt=1), Numeric]
+Whole = Annotated[int, Field(ge=1), Numeric]
+
+
+class Replications(Section):
+    min: Annotated[Whole, Field(le=limits.REPLICATIONS)] = 2
+    max: Annotated[Whole, Field(le=limits.REPLICATIONS)] = 50
+    relative_error: Positive = 0.01
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min > self.max:
+            refuse(f"min ({self.min}) is above max ({self.max})", "min")
+        if self.min < 2 <= self.max:
+            refuse("must be at least 2, or there is no error to judge", "min")
+        return self
+
+
+def _fixed_number(value: Any) -> Any:
+    if isinstance(value, dict) or value is None:
+        return value
+    if type(value) not in (int, float) or not 1 <= value <= limits.REPLICATIONS or value % 1:
+        cause = f"a whole number from 1 to {limits.REPLICATIONS:,}"
+        refuse(f"expected {cause}, or min, max and relative_error")
+    return {"min": value, "max": value} if value > 1 else None
+
 
 class Design(Section):
     approach: Annotated[Literal[1, 2] | None, Numeric] = None
     points: Count | None = None
     scenarios: Count | None = None
-    method: Annotated[Literal["auto", "grid", "lhs", "sobol"], AnyCase] = "auto"
+    method: Annotated[
+        Literal["auto", "grid", "lhs", "sobol", "factorial", "ccd", "box-behnken"], AnyCase
+    ] = "auto"
     sampling: Annotated[Literal["auto", "lhs", "sobol", "random"], AnyCase] = "auto"
+    replications: Annotated[Replications | None, BeforeValidator(_fixed_number)] = None
+    common_random_numbers: bool = True
 
 
 class TwoLevel(Section):
@@ -37,17 +69,33 @@ class Require(Section):
 
 
 class Fit(Section):
-    metamodel: Annotated[Literal["kriging"], AnyCase] = "kriging"
-    kernel: Annotated[Literal["auto", "gaussian", "matern52", "matern32"], AnyCase] = "auto"
-    noise: Annotated[Literal["auto", "none", "estimate"], AnyCase] = "auto"
+    metamodel: Annotated[Literal["kriging", "rsm", "lssvm"], AnyCase] = "kriging"
+    kernel: Annotated[
+        Literal["auto", "gaussian", "matern52", "matern32", "power-exponential"], AnyCase
+    ] = "auto"
+    trend: Annotated[Literal["constant", "linear", "quadratic"], AnyCase] = "constant"
+    noise: Annotated[Literal["auto", "none", "estimate", "replications"], AnyCase] = "auto"
+    engine: Annotated[Literal["native", "smt", "smt-kpls"], AnyCase] = "native"
     two_level: TwoLevel | None = None
     require: Require | None = None
+
+
+class Ambiguity(Section):
+    divergence: Annotated[Literal["kl", "burg", "chi2", "modified-chi2", "hellinger"], AnyCase] = (
+        "kl"
+    )
+    alpha: Annotated[float, Field(gt=0, le=1), Numeric] = 0.05
+    method: Annotated[Literal["exact", "ball"], AnyCase] = "exact"
+    step: Positive | None = None
 
 
 class Optimize(Section):
     minimize: str | None = None
     maximize: str | None = None
     subject_to: Annotated[tuple[Any, ...], OneOrMore] = ()
+    ambiguity: Ambiguity = Ambiguity.model_construct()
+    randomness: Annotated[Literal["average", "include"], AnyCase] = "average"
+    safety: Annotated[Probability, Field(ge=0.5)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,8 +125,35 @@ class Pareto(Section):
 
 class Bootstrap(Section):
     resamples: Annotated[Count, Field(le=limits.RESAMPLES)] = 1000
-    confidence: Annotated[float, Field(gt=0, lt=1), Numeric] = 0.9
-    method: Annotated[Literal["auto", "percentile"], AnyCase] = "auto"
+    confidence: Probability = 0.9
+    method: Annotated[Literal["auto", "percentile", "parametric"], AnyCase] = "auto"
+
+
+class Refine(Section):
+    budget: Annotated[int, Field(ge=0, le=limits.RUNS), Numeric]
+    batch: Annotated[Whole, Field(le=1000)] = 1
+    criterion: Annotated[Literal["auto", "ei", "variance"], AnyCase] = "auto"
+    domain_reduction: bool = False
+    absolute_improvement: Positive | None = None
+    relative_improvement: Positive | None = None
+    seconds: Positive | None = None
+
+
+class Confirm(Section):
+    runs: Annotated[Whole, Field(le=limits.REPLICATIONS)] = 20
+    neighbours: Annotated[int, Field(ge=0, le=100), Numeric] = 1
+    confidence: Probability = 0.95
+
+
+def _triples(value: Any) -> Any:
+    items = (
+        [value]
+        if isinstance(value, list) and value and isinstance(value[0], str)
+        else as_list(value)
+    )
+    if not all(isinstance(item, list) and len(item) == 3 for item in items):
+        refuse("expected a list of two factors and a number each, as in [[a, K, 0.5]]")
+    return items
 
 
 class Config(Section):
@@ -86,6 +161,7 @@ class Config(Section):
     seed: Annotated[int, Field(ge=0), Numeric] = 0
     decisions: Annotated[dict[str, Decision], Field(min_length=1)]
     environment: dict[str, AnyRandom] = Field(default={})
+    correlation: Annotated[tuple[tuple[str, str, Number], ...], BeforeValidator(_triples)] = ()
     simulator: Simulator
     outputs: Annotated[tuple[str, ...], Field(min_length=1), OneOrMore]
     execution: Execution = Execution.model_construct()
@@ -94,3 +170,5 @@ class Config(Section):
     optimize: Optimize
     pareto: Pareto = Pareto.model_construct()
     bootstrap: Bootstrap = Bootstrap.model_construct()
+    refine: Refine | None = None
+    confirm: Confirm | None = None

@@ -2,18 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from robustcli.arrays import Floats
 from robustcli.config.factors import Decision, Random
 from robustcli.config.goals import TradeOff
+from robustcli.config.histories import Listed, Observed
 from robustcli.config.issues import Issues
-from robustcli.config.schema import Config
+from robustcli.config.schema import Config, Confirm, Replications
 from robustcli.errors import InputError
-from robustcli.robust.problem import Problem
+from robustcli.robust.problem import Constraint, Problem
 from robustcli.robust.statistics import Statistic
+
+
+def error_name(decision: str) -> str:
+    """An implementation error is one more environmental factor, which is added to its decision."""
+    return f"error({decision})"
 
 
 @dataclass(frozen=True)
@@ -27,14 +36,39 @@ class Study:
     def error(self, key: tuple[str, ...], cause: str) -> InputError:
         return InputError(f"{self.issues.place(key)}: {cause}")
 
+    def with_section(self, stage: str) -> "Study":
+        """For a stage that is asked for by name, though the config lacks its optional section."""
+        if stage == "refine" and self.config.refine is None:
+            raise self.error(("refine",), "needs a budget, as in --set refine.budget=20")
+        if stage != "confirm" or self.config.confirm is not None:
+            return self
+        if self.config.simulator.table is not None:
+            raise self.error(("simulator", "table"), "cannot make the new runs that confirm needs")
+        return replace(self, config=self.config.model_copy(update={"confirm": Confirm()}))
+
     def file(self, name: str) -> Path:
         return self.path.parent / Path(name).expanduser()
 
-    @property
-    def factors(self) -> dict[str, Decision | Random]:
-        return {**self.config.decisions, **self.config.environment}
+    @cached_property
+    def environment(self) -> dict[str, Random]:
+        errors = {error_name(name): d.error for name, d in self.config.decisions.items() if d.error}
+        return {**self.config.environment, **errors}
+
+    def key_of(self, factor: str) -> tuple[str, ...]:
+        """Where the config describes an environmental factor."""
+        erring = (name for name in self.config.decisions if error_name(name) == factor)
+        return next((("decisions", name, "error") for name in erring), ("environment", factor))
 
     @property
+    def factors(self) -> dict[str, Decision | Random]:
+        return {**self.config.decisions, **self.environment}
+
+    @property
+    def inputs(self) -> list[str]:
+        """The factors that the simulator is given."""
+        return [*self.config.decisions, *self.config.environment]
+
+    @cached_property
     def constants(self) -> dict[str, float]:
         return {name: f.constant for name, f in self.factors.items() if f.constant is not None}
 
@@ -45,7 +79,41 @@ class Study:
 
     @property
     def uncertain_factors(self) -> list[str]:
-        return sorted(self.config.environment.keys() - self.constants.keys())
+        return sorted(self.environment.keys() - self.constants.keys())
+
+    @property
+    def history_files(self) -> dict[str, str]:
+        """By factor."""
+        return {name: f.data for name, f in self.environment.items() if isinstance(f, Observed)}
+
+    @property
+    def has_history(self) -> bool:
+        return any(
+            isinstance(self.environment[n], Listed | Observed) for n in self.uncertain_factors
+        )
+
+    @property
+    def rank_correlations(self) -> tuple[list[str], Floats]:
+        """The factors that are correlated, and their matrix."""
+        given = [each for each in self.config.correlation if not self.constants.keys() & each[:2]]
+        names = sorted({name for first, second, _ in given for name in (first, second)})
+        matrix = np.eye(len(names))
+        for first, second, rank in given:
+            pair = [names.index(first), names.index(second)]
+            matrix[pair, pair[::-1]] = rank
+        return names, matrix
+
+    @property
+    def rules(self) -> list[Constraint]:
+        """The constraints that every run keeps. The frontier must look beyond the one it varies."""
+        varied = self.trade_off.constraint if self.trade_off else None
+        return [rule for rule in self.problem.rules if rule != varied]
+
+    @property
+    def replications(self) -> tuple[int, int, float | None]:
+        """The fewest and the most, and the relative error that decides between them."""
+        given = self.config.design.replications or Replications(min=1, max=1)
+        return given.min, given.max, given.relative_error if given.min < given.max else None
 
     @property
     def varying_factors(self) -> list[str]:
@@ -58,10 +126,20 @@ class Study:
         return self.config.design.approach == 2 and bool(self.uncertain_factors)
 
     @property
+    def dimensions(self) -> int:
+        """Of the space in which the design places its points."""
+        return len(self.free_decisions) + self.is_joint * len(self.uncertain_factors)
+
+    @property
     def points(self) -> int:
-        inputs = len(self.free_decisions)
-        default = 20 * (inputs + len(self.uncertain_factors)) if self.is_joint else 10 * inputs
-        return self.config.design.points or max(default, 2)
+        count, given = self.dimensions, self.config.design.points
+        classical = {
+            "factorial": given or (3 if count <= 5 else 2) ** count,
+            "ccd": 2**count + 2 * count + 1 if count > 1 else 3,
+            "box-behnken": 2 * count * (count - 1) + 1,
+        }
+        usual = given or (20 if self.is_joint else 10) * count
+        return int(max(classical.get(self.config.design.method, usual), 2))
 
     @property
     def scenarios(self) -> int:
@@ -75,6 +153,11 @@ class Study:
         """The mean and std of every output, and whatever else the problem uses."""
         usual = [Statistic(kind, name) for name in self.config.outputs for kind in ("mean", "std")]
         return list(dict.fromkeys([*usual, *self.problem.statistics]))
+
+    @property
+    def all_statistics(self) -> list[Statistic]:
+        """Of the problem and of its frontier."""
+        return (self.trade_off.problem if self.trade_off else self.problem).statistics
 
     @cached_property
     def _flat(self) -> dict[str, Any]:

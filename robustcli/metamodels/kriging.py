@@ -1,15 +1,16 @@
-"""Ordinary Kriging at given hyperparameters (Dellino et al. 2009, equations 4 to 7)."""
+"""Kriging at given hyperparameters (Dellino et al. 2009, equations 4 to 7), with any trend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from robustcli.arrays import Flags, Floats, in_chunks
+from robustcli.arrays import Flags, Floats, Ints, in_chunks
 from robustcli.metamodels.kernels import Kernel
 from robustcli.metamodels.stretch import Stretch
+from robustcli.metamodels.trends import exponents_for, monomial_slopes, monomials, orthonormal
 
 # Empirical: with p parameters and n points, real errors were about 1 + 5 p / n times the
 # formula's on random smooth functions of 1 to 5 inputs. A noise term leaves less to overfit.
@@ -18,15 +19,22 @@ _WIDENING_WITH_NOISE = 2.0
 _COARSE_LEVELS = 12
 
 
-def factorize(correlation: Floats, noise: float) -> Floats:
-    """The lower Cholesky factor. The diagonal is overwritten.
+def factorize(correlation: Floats, noise: float | Floats, in_place: bool = False) -> Floats:
+    """The lower Cholesky factor. The diagonal is overwritten, and `in_place` the whole matrix.
 
     Every tenfold nugget costs accuracy, so it starts at rounding level and rises only on failure.
     """
-    jitter = (10 + len(correlation)) * float(np.finfo(float).eps)
+    jitter = (8 + 2 * len(correlation) ** 0.5) * float(np.finfo(float).eps)
     while jitter < 1:
         np.fill_diagonal(correlation, 1 + noise + jitter)
-        factor, failed = lapack.dpotrf(correlation.T, lower=True, clean=True)
+        factor, failed = lapack.dpotrf(
+            correlation.T, lower=True, clean=not in_place, overwrite_a=in_place
+        )
+        for row in range(len(correlation) if in_place else 0):
+            if failed:  # the other triangle is untouched, and restores this one
+                factor[row + 1 :, row] = factor[row, row + 1 :]
+            else:
+                factor[:row, row] = 0
         if not failed:
             return np.asarray(factor)
         jitter *= 10
@@ -34,9 +42,9 @@ def factorize(correlation: Floats, noise: float) -> Floats:
 
 
 def solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Floats:
-    return np.asarray(
-        linalg.solve_triangular(factor, right, lower=True, trans=transposed, check_finite=False)
-    )
+    if not right.size:
+        return np.zeros(right.shape)
+    return np.asarray(lapack.dtrtrs(factor, right, lower=True, trans=transposed)[0])
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,11 @@ class LeaveOneOut:
     @property
     def errors(self) -> Floats:
         return self.predicted - self.observed
+
+    @property
+    def standardized(self) -> Floats:
+        """Observed minus predicted, in standard errors: about normal if the model is sound."""
+        return -self.errors / np.where(self.std > 0, self.std, np.inf)
 
     @property
     def q2(self) -> float:
@@ -75,6 +88,57 @@ class Kriging:
     kernel: Kernel
     stretch: Stretch
     noise: float = 0.0  # as a ratio to the process variance
+    trend: int = 0  # the degree of the polynomial mean
+    noise_shape: Floats | None = None  # each point's multiple of `noise`
+    known_variance: float = 0.0  # the process variance, where known noise variances fix it
+
+    def with_outputs(self, y: Floats) -> "Kriging":
+        """Other outputs at the same points, with no new factorization."""
+        other = replace(self, y=y)
+        for name in ("_factor", "_white_basis", "exponents"):
+            vars(other)[name] = getattr(self, name)
+        if "_precisions" in vars(self):
+            vars(other)["_precisions"] = self._precisions
+        return other
+
+    def release(self) -> None:
+        """Free the factorization, which is made again when needed."""
+        vars(self).pop("_factor", None)
+
+    @property
+    def noise_ratios(self) -> Floats:
+        return self.noise * (np.ones(len(self.x)) if self.noise_shape is None else self.noise_shape)
+
+    @cached_property
+    def exponents(self) -> Ints:
+        return exponents_for(self.x, self.trend)
+
+    def features(self, points: Floats, inputs: slice = slice(None)) -> Floats:
+        """The correlations with the runs, then the trend's terms, over `inputs` alone.
+
+        A prediction is the features times `weights`, and the features of all inputs are the
+        product of those of each part.
+        """
+        correlations = self.correlation(points, self.x[:, inputs], inputs)
+        return np.hstack([correlations, monomials(points, self.exponents[:, inputs])])
+
+    def feature_slopes(self, point: Floats) -> Floats:
+        """As (feature, input), over the leading inputs."""
+        inputs = slice(len(point))
+        correlations = self.correlation(point[None], self.x[:, inputs], inputs)[0]
+        terms = monomial_slopes(point[None], self.exponents[:, inputs])[0]
+        return np.vstack([correlations[:, None] * self.log_slopes(point), terms])
+
+    def weighted(self, loadings: Floats, points: Floats, inputs: slice) -> tuple[Floats, Floats]:
+        """Each point's features over `inputs` times its own row of loadings, and the gradient."""
+        stretch, runs = self.stretch[inputs], self.x[:, inputs]
+        products = loadings * self.features(points, inputs)
+        pull = self.kernel.pull(stretch(points), products[:, : len(runs)], stretch(runs))
+        slopes = pull * stretch.by_point(points)
+        if self.trend:
+            terms = monomial_slopes(points, self.exponents[:, inputs])
+            slopes += np.einsum("pt,pti->pi", loadings[:, len(runs) :], terms)
+        return products.sum(axis=1), slopes
 
     def correlation(self, left: Floats, right: Floats, inputs: slice = slice(None)) -> Floats:
         """Correlations over all inputs, or over those in `inputs` alone."""
@@ -91,40 +155,48 @@ class Kriging:
 
     @cached_property
     def _factor(self) -> Floats:
-        return factorize(self.correlation(self.x, self.x), self.noise)
+        return factorize(self.correlation(self.x, self.x), self.noise_ratios, in_place=True)
 
     @cached_property
-    def _white_ones(self) -> Floats:
-        return solve_lower(self._factor, np.ones(len(self.x)))
+    def _white_basis(self) -> tuple[Floats, Floats]:
+        return orthonormal(solve_lower(self._factor, monomials(self.x, self.exponents)))
 
     @cached_property
     def _regression(self) -> tuple[Floats, Floats]:
-        """The generalized least-squares mean, and the whitened residuals around it."""
+        """The trend by generalized least squares, and the whitened residuals around it."""
         # Measuring from the median keeps the digits of 1e9 + small, and a constant exact.
         origin = np.median(self.y, axis=0)
-        white, ones = solve_lower(self._factor, self.y - origin), self._white_ones
-        shift = ones @ white / (ones @ ones)
-        return origin + shift, white - np.multiply.outer(ones, shift)
+        white, (basis, to_terms) = solve_lower(self._factor, self.y - origin), self._white_basis
+        shares = basis.T @ white
+        terms = to_terms @ shares
+        terms[0] += origin
+        return terms, white - basis @ shares
 
     @property
     def level(self) -> Floats:
-        return self._regression[0]
+        return np.asarray(self._regression[0][0])
 
     @cached_property
     def coefficients(self) -> Floats:
-        """R^-1 (y - level)."""
+        """R^-1 (y - trend)."""
         return solve_lower(self._factor, self._regression[1], transposed=True)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """One for each of the `features`."""
+        return np.concatenate([self.coefficients, self._regression[0]])
 
     @property
     def process_variance(self) -> Floats:
         """The maximum-likelihood estimate."""
-        return np.asarray((self._regression[1] ** 2).mean(axis=0))
+        return np.asarray(self.known_variance or (self._regression[1] ** 2).mean(axis=0))
 
     def _precision_root(self) -> Floats:
         """A'A is the inverse of the bordered correlation matrix (Dubrule 1983)."""
         inverse: Floats = lapack.dtrtri(self._factor, lower=True)[0]
-        ones = self._white_ones / np.linalg.norm(self._white_ones)
-        inverse -= np.outer(ones, ones @ inverse)
+        basis = self._white_basis[0]
+        for at in range(0, len(inverse), 256):
+            inverse[:, at : at + 256] -= basis @ (basis.T @ inverse[:, at : at + 256])
         return inverse
 
     @cached_property
@@ -178,13 +250,19 @@ class Kriging:
         the formulas take as known the hyperparameters that were fitted to these same points.
         """
         cross_validated = (self.standardized_coefficients**2).mean(axis=0)
+        if self.known_variance:  # the noise is measured, so only the surface can be overfitted
+            cross_validated = np.minimum(cross_validated, 2 * self.known_variance)
         widening = _WIDENING_WITH_NOISE if self.noise else _WIDENING
         factor = 1 + widening * min(self._parameters / len(self.x), 1)
         return np.asarray(factor**2 * np.maximum(self.process_variance, cross_validated))
 
     @property
     def _parameters(self) -> int:
-        return 2 + int(np.count_nonzero([self.stretch.scales, self.stretch.bends]))
+        return (
+            1
+            + len(self.exponents)
+            + int(np.count_nonzero([self.stretch.scales, self.stretch.bends]))
+        )
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -193,36 +271,49 @@ class Kriging:
 
     def predict(self, points: Floats) -> Floats:
         def chunk(rows: Floats) -> Floats:
-            return self.level + self.correlation(rows, self.x) @ self.coefficients
+            trend = monomials(rows, self.exponents) @ self._regression[0]
+            return np.asarray(trend + self.correlation(rows, self.x) @ self.coefficients)
 
-        return in_chunks(chunk, points, len(self.x))
+        return in_chunks(chunk, points, len(self.x) + self.y[0].size)
 
     def value_and_gradient(self, point: Floats) -> tuple[Floats, Floats]:
         correlations = self.correlation(point[None], self.x)[0]
-        slopes = correlations[:, None] * self.log_slopes(point)
-        return self.level + correlations @ self.coefficients, self.coefficients.T @ slopes
+        slopes = self.coefficients.T @ (correlations[:, None] * self.log_slopes(point))
+        if not self.trend:
+            return self.level + correlations @ self.coefficients, slopes
+        slopes += self._regression[0].T @ monomial_slopes(point[None], self.exponents)[0]
+        return self.predict(point[None])[0], slopes
 
-    def _whiten(self, correlations: Floats, totals: Floats | float) -> tuple[Floats, Floats]:
-        """What the data explain of each row, and what estimating the mean adds back."""
-        white, ones = solve_lower(self._factor, correlations.T), self._white_ones
-        return white, (totals - ones @ white) / np.linalg.norm(ones)
+    def whiten(self, features: Floats) -> tuple[Floats, Floats]:
+        """For each row, as a column: what the data explain, and what the trend's error adds back.
 
-    def unexplained(self, prior: Floats, correlations: Floats, totals: Floats) -> Floats:
+        A row is the features of a point, or a weighted sum of those of several.
+        """
+        count, (basis, to_terms) = len(self.x), self._white_basis
+        white = solve_lower(self._factor, features[:, :count].T)
+        return white, (features[:, count:] @ to_terms).T - basis.T @ white
+
+    def _joined(self, correlations: Floats, totals: Floats | float) -> Floats:
+        if correlations.shape[1] > len(self.x):
+            return correlations
+        return np.column_stack([correlations, np.broadcast_to(totals, len(correlations))])
+
+    def unexplained(
+        self, prior: Floats | float, correlations: Floats, totals: Floats | float = 1.0
+    ) -> Floats:
         """The error variance of weighted sums of predictions, as a ratio to the process variance.
 
-        Each sum has a prior variance, a row of correlations with the data and a total weight.
+        Each sum has a prior variance and a row of features. With a constant trend, the row may be
+        the correlations alone, and `totals` the sum of the weights.
         """
-        white, rest = self._whiten(correlations, totals)
-        return np.asarray(np.maximum(prior - (white**2).sum(axis=0) + rest**2, 0))
+        white, rest = self.whiten(self._joined(correlations, totals))
+        return np.asarray(np.maximum(prior - (white**2).sum(axis=0) + (rest**2).sum(axis=0), 0))
 
     def relative_variance(self, points: Floats) -> Floats:
         """The mean squared prediction error over the process variance, noise left out."""
-
-        def chunk(rows: Floats) -> Floats:
-            ones = np.ones(len(rows))
-            return self.unexplained(ones, self.correlation(rows, self.x), ones)
-
-        return in_chunks(chunk, points, len(self.x))
+        return in_chunks(
+            lambda rows: self.unexplained(1.0, self.features(rows)), points, len(self.x)
+        )
 
     def variance(self, points: Floats) -> Floats:
         """The textbook prediction variance of a one-column model."""
@@ -235,10 +326,13 @@ class Kriging:
     def error_root(self, prior: Floats, correlations: Floats) -> Floats:
         """A matrix A such that A A' is the covariance of the errors over the process variance.
 
-        `prior` holds the points' correlations with each other, `correlations` those with the data.
+        `prior` holds the points' correlations with each other, and `correlations` their features.
         """
-        white, rest = self._whiten(correlations, 1.0)
-        covariance = prior - white.T @ white + np.outer(rest, rest)
+        white, rest = self.whiten(self._joined(correlations, 1.0))
+        covariance = prior - white.T @ white + rest.T @ rest
         # Pivoting stops at rounding level, below which the matrix is not positive definite.
         factor, pivots, rank, _ = lapack.dpstrf(covariance, tol=1e-15, lower=True)
         return np.asarray(np.tril(factor)[np.argsort(pivots), :rank])
+
+    def joint_error_root(self, points: Floats) -> Floats:
+        return self.error_root(self.correlation(points, points), self.features(points))

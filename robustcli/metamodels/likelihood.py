@@ -1,16 +1,19 @@
-"""Maximum-likelihood hyperparameters for ordinary Kriging."""
+"""Maximum-likelihood hyperparameters for Kriging."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from robustcli.arrays import Floats
+from robustcli.arrays import Flags, Floats
 from robustcli.metamodels.kernels import Kernel
 from robustcli.metamodels.kriging import factorize, solve_lower
+from robustcli.metamodels.newton import Slope, ascend
 from robustcli.metamodels.stretch import Stretch
+from robustcli.metamodels.trends import orthonormal
 
 # Scales and bends are for inputs that span [-1/2, 1/2].
 _LEAST_SCALE = 1e-3
@@ -20,8 +23,17 @@ _SCAN = (0.1, 0.25, 0.6, 1.5, 4.0, 10.0)
 _MOST_BEND = 5.0
 _USUAL_BEND = 1.0  # the std of a normal prior, which keeps few points from overfitting
 _NOISE_BOUNDS = (1e-12, 10.0)
+_TIED_NOISE_BOUNDS = (1e-16, 1e3)
 _NOISE_SCAN = (1e-6, 1e-3, 0.1)
-_RESTART_BELOW = 120  # with few points the likelihood has several peaks, and a search is cheap
+_SAME_KERNEL_FACTORS = (1.0, 0.6, 0.3, 0.15)
+_ROUGHER_FACTORS = (0.9, 0.55, 0.33, 0.2)
+_PROMISING = 0.03  # of log likelihood per point, which a climb may well make up
+_SHORT_SCAN = np.array([1.0, 3.0])
+_CURVATURE_COLUMNS = 4
+_NOISE_REACH = 3.0
+# A climb ends when it expects less gain than this, which more points make less telling.
+_LEAST_GAIN, _LEAST_GAIN_AT_100, _MOST_LEFT = 1e-6, 0.05, 0.5
+_RESTART_BELOW = 60  # with few points the likelihood has several peaks, and a search is cheap
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,25 @@ class Estimate:
     log_likelihood: float
 
 
+def _most_scales(x: Floats) -> Floats:
+    """Past one correlation length per level, the model is white noise whatever the scale."""
+    return np.clip([float(len(np.unique(levels))) for levels in x.T], 5, _MOST_SCALE)
+
+
+def at_shortest_length(x: Floats, stretch: Stretch) -> Flags:
+    """The inputs whose fitted scale stopped at its bound."""
+    return np.asarray(stretch.scales * np.ptp(x, axis=0) >= 0.999 * _most_scales(x))
+
+
+class _Decomposition(NamedTuple):
+    estimate: Estimate
+    points: Floats
+    correlation: Floats
+    factor: Floats
+    basis: Floats  # of the whitened trend
+    residuals: Floats  # whitened, and in units of the process's standard deviation
+
+
 class Likelihood:
     """The likelihood with the mean and the process variance of each column profiled out.
 
@@ -38,104 +69,168 @@ class Likelihood:
     those of a crossed table are far from independent.
     """
 
-    def __init__(self, x: Floats, columns: Floats, kernel: Kernel) -> None:
+    def __init__(
+        self,
+        x: Floats,
+        columns: Floats,
+        kernel: Kernel,
+        basis: Floats | None = None,
+        noise_shape: Floats | None = None,
+        noise_variance: float | None = None,
+    ) -> None:
+        """`basis` holds the trend's terms. A known `noise_variance` ties the process variance."""
         self._x, self.kernel = x, kernel
-        standardized = (columns - columns.mean(axis=0)) / columns.std(axis=0)
-        self._ones_and_columns = np.column_stack([np.ones(len(x)), standardized])
-        # Past one correlation length per level, the model is white noise whatever the scale.
-        self._most = np.clip([len(np.unique(levels)) for levels in x.T], 5, _MOST_SCALE)
+        basis = np.ones((len(x), 1)) if basis is None else basis
+        spreads = columns.std(axis=0)
+        self._terms = basis.shape[1]
+        self._basis_and_columns = np.hstack([basis, (columns - columns.mean(axis=0)) / spreads])
+        self._shape = np.ones(len(x)) if noise_shape is None else noise_shape
+        self._known = None if noise_variance is None else noise_variance / spreads**2
+        self._noise_bounds = _NOISE_BOUNDS if self._known is None else _TIED_NOISE_BOUNDS
+        self._most = _most_scales(x)
 
-    def _decompose(self, stretch: Stretch, noise: float) -> tuple[float, Floats, Floats, Floats]:
+    def _decompose(self, stretch: Stretch, noise: float) -> _Decomposition:
         points = stretch(self._x)
         correlation = self.kernel.correlation(points, points)
-        factor = factorize(correlation, noise)
-        white = solve_lower(factor, self._ones_and_columns)
-        ones, columns = white[:, 0], white[:, 1:]
-        residuals = columns - np.outer(ones, ones @ columns / (ones @ ones))
-        variances = (residuals**2).mean(axis=0)
-        value = -0.5 * len(points) * np.log(variances).mean() - np.log(factor.diagonal()).sum()
+        factor = factorize(correlation, noise * self._shape)
+        white = solve_lower(factor, self._basis_and_columns)
+        basis, columns = orthonormal(white[:, : self._terms])[0], white[:, self._terms :]
+        residuals = columns - basis @ (basis.T @ columns)
+        squares = np.maximum((residuals**2).mean(axis=0), 1e-28)  # a trend may fit exactly
+        variances = squares if self._known is None else self._known / noise
+        misfit = np.log(variances) + squares / variances - 1
+        value = -0.5 * len(points) * misfit.mean() - np.log(factor.diagonal()).sum()
         value -= 0.5 * ((stretch.bends / _USUAL_BEND) ** 2).sum()
-        return float(value), correlation, factor, residuals / np.sqrt(variances)
+        estimate = Estimate(stretch, noise, float(value))
+        return _Decomposition(
+            estimate, points, correlation, factor, basis, residuals / np.sqrt(variances)
+        )
 
     def at(self, stretch: Stretch, noise: float) -> Estimate:
-        return Estimate(stretch, noise, self._decompose(stretch, noise)[0])
+        return self._decompose(stretch, noise).estimate
 
     def with_gradient(self, stretch: Stretch, noise: float) -> tuple[Estimate, Floats]:
         """The gradient is by each log scale, then by each bend, and last by the log noise."""
-        value, correlation, factor, residuals = self._decompose(stretch, noise)
-        alphas = solve_lower(factor, residuals, transposed=True)
-        # d value = tr((alpha alpha' - R^-1) dR) / 2
-        half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        weights = (alphas / alphas.shape[1]) @ alphas.T
-        by_noise = 0.5 * noise * (np.trace(weights) - np.trace(half))
-        weights -= half
-        weights -= half.T
-        weights *= correlation
-        np.fill_diagonal(weights, 0)
-        points = stretch(self._x)
-        pull = self.kernel.pull(points, weights)
-        by_bend = (pull * stretch.by_bend(self._x)).sum(axis=0) - stretch.bends / _USUAL_BEND**2
-        gradient = np.concatenate([(pull * points).sum(axis=0), by_bend, [by_noise]])
-        return Estimate(stretch, noise, value), gradient
+        parts = self._decompose(stretch, noise)
+        return parts.estimate, self._slope(parts, bend=True)[0]
+
+    def _slope(self, parts: _Decomposition, bend: bool) -> Slope:
+        """The gradient, and the average information, which stands in for the curvature."""
+        stretch, noise, residuals = parts.estimate.stretch, parts.estimate.noise, parts.residuals
+        count, columns = residuals.shape
+        alphas = solve_lower(parts.factor, residuals, transposed=True)
+        # d value = tr((alpha alpha' - R^-1) dR) / 2. One triangle is enough, and each pass counts.
+        half = lapack.dpotri(parts.factor, lower=True)[0]
+        half = blas.dsyrk(1 / columns, alphas, -1.0, half, lower=True, overwrite_c=True)
+        by_noise = 0.5 * noise * half.diagonal() @ self._shape
+        np.fill_diagonal(half, 0)
+        moves = np.stack(
+            [parts.points, stretch.by_bend(self._x)] if bend else [parts.points], axis=1
+        )
+        some = slice(None, None, math.ceil(columns / _CURVATURE_COLUMNS))
+        alphas, residuals = alphas[:, some], residuals[:, some]
+        traces, products = self.kernel.derivatives(
+            parts.points, parts.correlation, half, moves, alphas
+        )
+        gradient = np.append(traces, by_noise)
+
+        noisy = noise * self._shape[:, None, None] * alphas[:, None]
+        changes = np.concatenate([products.reshape(count, -1, alphas.shape[1]), noisy], axis=1)
+        white = solve_lower(parts.factor, changes.reshape(count, -1))
+        white = (white - parts.basis @ (parts.basis.T @ white)).reshape(changes.shape)
+        if self._known is None:  # the profiled variance takes up the part along the residuals
+            white -= residuals[:, None] * np.einsum("apc,ac->pc", white, residuals) / count
+        else:
+            gradient[-1] += 0.5 * count * (1 - (parts.residuals**2).mean())
+            white[:, -1] -= residuals
+        rows = white.transpose(1, 0, 2).reshape(len(gradient), -1)
+        information = 0.5 * rows @ rows.T / alphas.shape[1]
+        if bend:
+            bends = np.arange(len(stretch.bends), len(gradient) - 1)
+            gradient[bends] -= stretch.bends / _USUAL_BEND**2
+            information[bends, bends] += _USUAL_BEND**-2
+        return gradient, information
 
     def maximize(self, noisy: bool) -> Estimate:
         """Scan for a start, then climb."""
+        count, inputs = self._x.shape
+        few = count < _RESTART_BELOW
         scan = [
             self.at(Stretch.straight(np.minimum(scale, self._most)), noise)
-            for scale in _SCAN
-            for noise in (_NOISE_SCAN if noisy else (0.0,))
+            for scale in (_SCAN if few else _SHORT_SCAN / math.sqrt(inputs))
+            for noise in (self._noise_scan if noisy else (0.0,))
         ]
         scan.sort(key=lambda start: -start.log_likelihood)
-        count, inputs = self._x.shape
-        starts = scan[: 3 if count < _RESTART_BELOW and inputs > 1 else 1]
+        starts = scan[: 3 if few and inputs > 1 else 1]
         return max(map(self.climb, starts), key=lambda peak: peak.log_likelihood)
 
-    def climb(self, start: Estimate, bend: bool = False) -> Estimate:
+    @property
+    def _noise_scan(self) -> tuple[float, ...]:
+        if self._known is None:
+            return _NOISE_SCAN
+        ratios = np.clip(self._known.mean() * np.array([0.05, 1.0]), *self._noise_bounds)
+        return tuple(ratios.tolist())
+
+    def challenge(
+        self, leader: Estimate, noises: Sequence[float], same_kernel: bool
+    ) -> Estimate | None:
+        """Climb from near another model's peak, unless a first look falls far short of it."""
         count, inputs = self._x.shape
-        best = start
-        noisy = start.noise > 0
-        free = np.concatenate([np.full(inputs, True), np.full(inputs, bend), [noisy]])
-        scales = np.maximum(start.stretch.scales, _LEAST_SCALE)
-        variables = np.concatenate(
-            [np.log(scales), start.stretch.bends, [math.log(start.noise or 1)]]
+        best = None
+        for noise in noises:
+            latest = None
+            for factor in _SAME_KERNEL_FACTORS if same_kernel else _ROUGHER_FACTORS:
+                stretch = replace(leader.stretch, scales=factor * leader.stretch.scales)
+                trial = self.at(stretch, noise)
+                if latest is not None and trial.log_likelihood < latest.log_likelihood:
+                    break
+                latest = trial
+            if (
+                best is not None
+                and latest is not None
+                and latest.log_likelihood < best.log_likelihood
+            ):
+                break
+            best = latest
+        allowance = -1 if same_kernel else inputs + _PROMISING * count
+        if best is None or best.log_likelihood < leader.log_likelihood - allowance:
+            return None
+        return self.climb(best, bend=bool(best.stretch.bends.any()))
+
+    def climb(self, start: Estimate, bend: bool = False, most_steps: int | None = None) -> Estimate:
+        inputs, noisy = self._x.shape[1], start.noise > 0
+        size = inputs * (1 + bend)
+        logs = np.log(np.maximum(start.stretch.scales, _LEAST_SCALE))
+        first = np.concatenate(
+            [logs, start.stretch.bends[: inputs * bend], [math.log(start.noise or 1)]]
         )
-
-        def objective(values: Floats) -> tuple[float, Floats]:
-            nonlocal best
-            variables[free] = values
-            stretch = Stretch(
-                np.zeros(inputs), np.exp(variables[:inputs]), variables[inputs:-1].copy()
-            )
-            found, gradient = self.with_gradient(stretch, noisy * math.exp(variables[-1]))
-            # Near a singular matrix, rounding can end the search away from its best point.
-            best = max(best, found, key=lambda estimate: estimate.log_likelihood)
-            return -found.log_likelihood / count, -gradient[free] / count
-
         bounds = np.vstack(
             [
                 np.log([(_LEAST_SCALE, top) for top in self._most]),
-                [(-_MOST_BEND, _MOST_BEND)] * inputs,
-                np.log(_NOISE_BOUNDS),
+                *[(-_MOST_BEND, _MOST_BEND)] * (inputs * bend),
+                np.log(self._noise_bounds) * noisy,
             ]
         )
-        optimize.minimize(
-            objective,
-            variables[free],
-            jac=True,
-            method="L-BFGS-B",
-            bounds=bounds[free],
-            options={
-                "ftol": 1e-4 / count,
-                "gtol": 1e-3 / count,
-                "maxls": 6,
-                "maxfun": 60 + 5 * inputs,
-            },
-        )
-        return self._without_idle_inputs(best)
+
+        def place(values: Floats) -> tuple[Stretch, float]:
+            bends = values[inputs:size] if bend else start.stretch.bends
+            return Stretch(np.zeros(inputs), np.exp(values[:inputs]), bends), noisy * math.exp(
+                values[-1]
+            )
+
+        def look(values: Floats) -> tuple[float, Callable[[], Slope]]:
+            parts = self._decompose(*place(values))
+            return parts.estimate.log_likelihood, lambda: self._slope(parts, bend)
+
+        reach = np.append(np.ones(size), _NOISE_REACH)
+        enough = max(_LEAST_GAIN, _LEAST_GAIN_AT_100 * (len(self._x) / 100) ** 3)
+        peak, height = ascend(look, first, bounds, reach, min(enough, _MOST_LEFT), most_steps or 40)
+        return self._without_idle_inputs(Estimate(*place(peak), height))
 
     def _without_idle_inputs(self, best: Estimate) -> Estimate:
         """An input with no effect gets scale 0, so that the predictions ignore it exactly."""
-        for idle in np.flatnonzero(best.stretch.scales < _IDLE_SCALE):
+        limit = _IDLE_SCALE if len(self._x) < _RESTART_BELOW else 3 * _LEAST_SCALE
+        for idle in np.flatnonzero(best.stretch.scales < limit):
             scales = best.stretch.scales.copy()
             scales[idle] = 0
             if scales.any():

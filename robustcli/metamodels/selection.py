@@ -1,22 +1,29 @@
 """Fitting Kriging to data: which kernel, whether inputs are bent, and whether there is noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from robustcli.arrays import Floats, Ints
-from robustcli.metamodels.kernels import KERNELS
+from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
-from robustcli.metamodels.likelihood import Likelihood
+from robustcli.metamodels.likelihood import Estimate, Likelihood
 from robustcli.metamodels.stretch import Stretch
+from robustcli.metamodels.trends import exponents_for, monomials
 
 _GOOD_ENOUGH = 1e-8  # of the variance left unpredicted; no other model would do much better
+_NEAR_ROUNDING = 1e-6
 _MOST_SEARCH_POINTS = 1000
+_MOST_CHOICE_POINTS = 500  # rival models are compared on no more
+_THOROUGH_BELOW = 60  # with more points, a rival is fitted only if a first look is promising
 _CLOSE = 0.2  # of the usual distance between neighbours
 _MOST_SEARCH_COLUMNS = 40
 _POINTS_PER_BEND = 6
+_POWERS = (1.9, 1.6, 1.3, 1.0)
+_NEARLY_GAUSSIAN = (2.0, 1.99)
 # Gains in log likelihood that further parameters must bring.
 _EVIDENCE_PER_BEND = 1.0
 _EVIDENCE_IF_RANDOM = 1.0
@@ -26,48 +33,206 @@ _EVIDENCE_IF_DETERMINISTIC = 5.0
 @dataclass(frozen=True)
 class FitOptions:
     kernel: str = "auto"  # a named one gives the textbook model, with straight inputs
-    noise: str = "auto"  # auto, none or estimate
+    noise: str = "auto"  # auto, none, estimate, or replications: the given variances are exact
     may_be_random: bool = False
+    trend: int = 0  # the polynomial's degree
+    engine: str = "native"
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    kernel: Kernel
+    stretch: Stretch
+    noise: float
+
+
+class _Data:
+    """Runs as the likelihood takes them, with each input that varies spanning [-1/2, 1/2]."""
+
+    def __init__(
+        self, x: Floats, y: Floats, options: FitOptions, variances: Floats | None, rows: Ints
+    ) -> None:
+        self._spans = np.ptp(x, axis=0)
+        self._centre, self.active = x.min(axis=0) + self._spans / 2, self._spans > 0
+        self.x, self.y, self.trend = x[rows], y[rows], options.trend
+        self.variances = None if variances is None else variances[rows]
+        self._is_exact = options.noise == "replications" and variances is not None
+        self._scale = float(variances.mean()) if variances is not None else 1.0
+        self.columns = _varying(self.y)
+
+    def likelihood(self, kernel: Kernel) -> Likelihood:
+        return Likelihood(
+            (self.x - self._centre)[:, self.active] / self._spans[self.active],
+            self.columns,
+            kernel,
+            monomials(self.x, exponents_for(self.x, self.trend)),
+            None if self.variances is None else self.variances / self._scale,
+            self._scale if self._is_exact else None,
+        )
+
+    def outer(self, kernel: Kernel, found: Estimate) -> Hyperparameters:
+        scales, bends = np.zeros((2, len(self._spans)))
+        scales[self.active] = found.stretch.scales / self._spans[self.active]
+        bends[self.active] = found.stretch.bends / self._spans[self.active]
+        return Hyperparameters(kernel, Stretch(self._centre, scales, bends), found.noise)
+
+    def inner(self, given: Hyperparameters) -> Estimate:
+        stretch, active = given.stretch, self.active
+        scales = stretch.by_point(self._centre) * self._spans
+        moved = Stretch(
+            np.zeros(active.sum()), scales[active], (stretch.bends * self._spans)[active]
+        )
+        return Estimate(moved, given.noise, -math.inf)
+
+    def model(self, found: Hyperparameters) -> Kriging:
+        shape = None if self.variances is None else self.variances / self._scale
+        known = self._scale / found.noise if self._is_exact and self.y.ndim == 1 else 0.0
+        return Kriging(
+            self.x, self.y, found.kernel, found.stretch, found.noise, self.trend, shape, known
+        )
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    model: Kriging
-    log_likelihood: float
+    data: _Data
+    kernel: Kernel
+    estimate: Estimate
 
-    @property
+    @cached_property
+    def model(self) -> Kriging:
+        return self.data.model(self.data.outer(self.kernel, self.estimate))
+
+    @cached_property
+    def leans_on_nugget(self) -> bool:
+        """A huge process variance can turn the nugget into noise. Such a peak is no guide."""
+        if self.estimate.noise or self.shortfall < _NEAR_ROUNDING:
+            return False
+        misses = self.model.predict(self.data.x) - self.data.y
+        return bool(np.linalg.norm(misses) > 0.5 * np.linalg.norm(self.model.leave_one_out.errors))
+
+    @cached_property
     def shortfall(self) -> float:
         return 1 - min([self.model.leave_one_out.q2, *self.model.q2_between_levels.values()])
 
 
-def fit_kriging(x: Floats, y: Floats, options: FitOptions | None = None) -> Kriging:
-    """Fit each allowed kernel by maximum likelihood, and keep the best at leave-one-out."""
+def fit_kriging(
+    x: Floats,
+    y: Floats,
+    options: FitOptions | None = None,
+    *,
+    variances: Floats | None = None,
+    start: Hyperparameters | None = None,
+) -> Kriging:
+    """Fit each allowed kernel by maximum likelihood, and keep the best at leave-one-out.
+
+    `variances` are each point's noise: exactly under `noise: replications`, and else up to a
+    factor. From a `start`, only that model's hyperparameters are improved.
+    """
     options = options or FitOptions()
-    names = list(KERNELS) if options.kernel == "auto" else [options.kernel]
-    rows = _search_rows(x)
+    while options.trend and len(exponents_for(x, options.trend)) > len(x) - 3:
+        options = replace(options, trend=options.trend - 1)
+    if options.noise == "none" or variances is None or not variances.any():
+        variances = None
+    noisy = options.noise == "estimate" or variances is not None
+    rows = _search_rows(x, thin=not noisy)
     if not _varying(y[rows]).size or not np.ptp(x[rows], axis=0).any():
         # Nothing to learn from: the mean, and any scatter as noise.
-        return Kriging(x, y, KERNELS[names[0]], Stretch.straight(np.zeros(x.shape[1])), noise=1.0)
+        return Kriging(x, y, KERNELS["gaussian"], Stretch.straight(np.zeros(x.shape[1])), noise=1.0)
+    data = _Data(x, y, options, variances, rows)
+    if options.engine != "native":
+        found = _by_smt(data, options, noisy)
+    elif start is not None and start.stretch.scales.any() and (start.noise > 0) >= noisy:
+        found = _improved(data, start)
+    else:
+        some = np.sort(np.random.default_rng(1).permutation(rows)[:_MOST_CHOICE_POINTS])
+        few = data if len(some) == len(rows) else _Data(x, y, options, variances, some)
+        best = _choose(few if few.columns.size else data, options, noisy)
+        if len(some) == len(x):
+            return best.model
+        found = best.data.outer(best.kernel, best.estimate)
+        found = found if best.data is data else _improved(data, found)
+    return _Data(x, y, options, variances, np.arange(len(x))).model(found)
 
-    def candidates(noisy: bool) -> list[_Candidate]:
-        found: list[_Candidate] = []
-        for name in names:
-            found.append(_fit_one(x[rows], y[rows], name, noisy, may_bend=options.kernel == "auto"))
-            latest = found[-1].shortfall
-            if latest < _GOOD_ENOUGH or latest > min(each.shortfall for each in found):
-                break
-        return found
 
-    found = candidates(noisy=options.noise == "estimate")
-    if options.noise == "auto" and all(each.shortfall > _GOOD_ENOUGH for each in found):
+def _improved(data: _Data, start: Hyperparameters) -> Hyperparameters:
+    bend = bool(start.stretch.bends.any())
+    found = data.likelihood(start.kernel).climb(data.inner(start), bend, most_steps=6)
+    return data.outer(start.kernel, found)
+
+
+def _by_smt(data: _Data, options: FitOptions, noisy: bool) -> Hyperparameters:
+    from robustcli.metamodels.smt_engine import estimate
+
+    noisy = noisy or (options.noise == "auto" and options.may_be_random)
+    name = "gaussian" if options.kernel == "auto" else options.kernel
+    reduced = options.engine == "smt-kpls"
+    kernel, stretch, noise = estimate(
+        data.x[:, data.active], data.columns, name, options.trend, noisy, reduced
+    )
+    centre, scales = np.zeros((2, len(data.active)))
+    centre[data.active], scales[data.active] = stretch.centre, stretch.scales
+    noise = max(noise, 1e-12) if noisy else 0.0
+    return Hyperparameters(kernel, Stretch(centre, scales, np.zeros(len(scales))), noise)
+
+
+def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
+    found = _by_kernel(data, options, noisy, None)
+    if options.noise == "auto" and not noisy and all(c.shortfall > _GOOD_ENOUGH for c in found):
         evidence = _EVIDENCE_IF_RANDOM if options.may_be_random else _EVIDENCE_IF_DETERMINISTIC
-        needed = max(each.log_likelihood for each in found) + evidence
-        found = [each for each in candidates(noisy=True) if each.log_likelihood > needed] or found
-    best = min(found, key=lambda each: each.shortfall).model
-    return best if len(rows) == len(x) else Kriging(x, y, best.kernel, best.stretch, best.noise)
+        needed = max(each.estimate.log_likelihood for each in found) + evidence
+        rivals = _by_kernel(data, options, True, found[0])
+        found = [each for each in rivals if each.estimate.log_likelihood > needed] or found
+    return min(found, key=lambda each: each.shortfall)
 
 
-def _search_rows(x: Floats) -> Ints:
+def _by_kernel(
+    data: _Data, options: FitOptions, noisy: bool, leader: _Candidate | None
+) -> list[_Candidate]:
+    """From smooth to rough, for as long as that helps."""
+    kernels: list[Kernel]
+    if options.kernel == "power-exponential":
+        kernels = [PowerExponential(power) for power in (*_NEARLY_GAUSSIAN, *_POWERS)]
+        fits = [_fit_one(data, kernel, noisy, False, None) for kernel in kernels]
+        return [max(filter(None, fits), key=lambda each: each.estimate.log_likelihood)]
+    may_bend = options.kernel == "auto"
+    kernels = [*KERNELS.values(), PowerExponential(1.5)] if may_bend else [KERNELS[options.kernel]]
+    found: list[_Candidate] = []
+    for kernel in kernels:
+        latest = _fit_one(data, kernel, noisy, may_bend, found[-1] if found else leader)
+        if latest is None:
+            break
+        found.append(latest)
+        if latest.shortfall < _GOOD_ENOUGH or latest.shortfall > min(c.shortfall for c in found):
+            break
+    return found
+
+
+def _fit_one(
+    data: _Data, kernel: Kernel, noisy: bool, may_bend: bool, leader: _Candidate | None
+) -> _Candidate | None:
+    """None if a first look shows that it will not beat the leader."""
+    likelihood, inputs = data.likelihood(kernel), int(data.active.sum())
+    if leader is not None and len(data.x) >= _THOROUGH_BELOW and not leader.leans_on_nugget:
+        noises = [leader.estimate.noise]
+        if noisy and not leader.estimate.noise:
+            left_out = leader.model.leave_one_out
+            unexplained = (left_out.errors**2).mean() / leader.model.process_variance.mean()
+            noises = [float(np.clip(share * unexplained, 1e-12, 1)) for share in (0.03, 0.4)]
+        rival = likelihood.challenge(leader.estimate, noises, kernel is leader.kernel)
+        return None if rival is None else _Candidate(data, kernel, rival)
+    straight = _Candidate(data, kernel, likelihood.maximize(noisy))
+    if may_bend and len(data.x) >= _POINTS_PER_BEND * inputs:
+        bent = _Candidate(data, kernel, likelihood.climb(straight.estimate, bend=True))
+        gain = (bent.estimate.log_likelihood - straight.estimate.log_likelihood) / inputs
+        # Near rounding level the likelihood also gains from what only looks like a better fit.
+        if gain > _EVIDENCE_PER_BEND and (
+            bent.shortfall > _NEAR_ROUNDING or bent.shortfall < straight.shortfall
+        ):
+            return bent
+    return straight
+
+
+def _search_rows(x: Floats, thin: bool = True) -> Ints:
     """The points from which the hyperparameters are learnt: well apart, and not too many.
 
     Points in a tight cluster predict each other down to rounding, and the likelihood rewards
@@ -78,7 +243,7 @@ def _search_rows(x: Floats) -> Ints:
         rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SEARCH_POINTS, replace=False))
     spans = np.ptp(x[rows], axis=0)
     unit = x[rows][:, spans > 0] / spans[spans > 0]
-    if not unit.size:
+    if not unit.size or not thin:
         return rows
     usual_distance = len(unit) ** (-1 / unit.shape[1])
     keep = np.ones(len(rows), dtype=bool)
@@ -91,19 +256,3 @@ def _varying(y: Floats) -> Floats:
     columns = y.reshape(len(y), -1)
     columns = columns[:, np.ptp(columns, axis=0) > 0]
     return columns[:, :: math.ceil(columns.shape[1] / _MOST_SEARCH_COLUMNS) or 1]
-
-
-def _fit_one(x: Floats, y: Floats, kernel: str, noisy: bool, may_bend: bool) -> _Candidate:
-    spans = np.ptp(x, axis=0)
-    centre, active = x.min(axis=0) + spans / 2, spans > 0
-    likelihood = Likelihood((x - centre)[:, active] / spans[active], _varying(y), KERNELS[kernel])
-    found = likelihood.maximize(noisy)
-    if may_bend and len(x) >= _POINTS_PER_BEND * active.sum():
-        bent = likelihood.climb(found, bend=True)
-        if bent.log_likelihood > found.log_likelihood + _EVIDENCE_PER_BEND * active.sum():
-            found = bent
-    scales, bends = np.zeros((2, len(spans)))
-    scales[active] = found.stretch.scales / spans[active]
-    bends[active] = found.stretch.bends / spans[active]
-    model = Kriging(x, y, KERNELS[kernel], Stretch(centre, scales, bends), found.noise)
-    return _Candidate(model, found.log_likelihood)

@@ -1,13 +1,14 @@
 """Approach 1: a crossed table, and one surface over the decisions per statistic."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from robustcli.arrays import Floats, in_chunks
 from robustcli.metamodels.kriging import Kriging
 from robustcli.robust.joint import JointResponse
+from robustcli.robust.landscapes import ColumnLandscape, CrossedLandscape, Landscape
 from robustcli.robust.response import draw_statistics, resample_columns, student_scales
 from robustcli.robust.statistics import clip_spreads, reduce, sensitivities
 from robustcli.robust.surfaces import DeviationSurface, DirectSurface
@@ -30,6 +31,19 @@ class CrossedResponse:
     scenarios: Scenarios
     integration: Integration
     interpolated: bool  # the statistics come from `across`, not from the scenarios' weights
+    is_smoothed: bool = False  # `across` takes the simulator's noise out of the table
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        models = (self.along, self.across or self.along)
+        return min(model.degrees_of_freedom for model in models)
+
+    def landscape(self, conditions: Floats | None) -> Landscape:
+        columns = ColumnLandscape(self.along, self.scenarios.values)
+        known = conditions is not None and not self.is_smoothed and columns.knows(conditions)
+        return (
+            columns if known or self.across is None else CrossedLandscape(self.along, self.across)
+        )
 
     def surface(self, kind: str) -> DirectSurface | DeviationSurface:
         return self.mean if kind == "mean" else self.std
@@ -62,7 +76,7 @@ class CrossedResponse:
         study takes them, and the error of the fine rule.
         """
         rows = self.along.predict(points)
-        model = replace(across, y=rows.T)
+        model = across.with_outputs(rows.T)
         fine, coarse = self.integration.fine, self.integration.coarse
         outputs = model.predict(fine.values).T
         exact = reduce(kinds, outputs, fine)
@@ -71,8 +85,7 @@ class CrossedResponse:
         return outputs, model.error_variance, taken, rule_errors
 
     def _error_root(self, across: Kriging) -> Floats:
-        fine = self.integration.fine.values
-        return across.error_root(across.correlation(fine, fine), across.correlation(fine, across.x))
+        return across.joint_error_root(self.integration.fine.values)
 
     def _scenario_variance(self, kinds: Sequence[str], points: Floats) -> Floats:
         across, fine = self.across, self.integration.fine
@@ -132,7 +145,7 @@ class CrossedResponse:
             return resample_columns(kinds, self.along.predict(points), self.scenarios, count, rng)
         moments = resample_columns(["mean", "std"], self.along.y, self.scenarios, count, rng)
         mean, std = (
-            replace(surface.kriging, y=moments[..., at].T).predict(points).T
+            surface.kriging.with_outputs(moments[..., at].T).predict(points).T
             for at, surface in enumerate((self.mean, self.std))
         )
         return np.stack([_from_fitted(k, mean if k == "mean" else std) for k in kinds], axis=-1)
@@ -145,4 +158,4 @@ class CrossedResponse:
         else:
             outputs = across.predict(centre)[0]
         certain = Integration.certain()
-        return JointResponse(replace(self.along, y=outputs), certain.fine, certain)
+        return JointResponse(self.along.with_outputs(outputs), certain.fine, certain)

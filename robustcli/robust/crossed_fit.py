@@ -1,10 +1,12 @@
 """Fitting Approach 1 to a table of outputs: rows are decision points, columns scenarios."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.selection import FitOptions, fit_kriging
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.statistics import reduce
@@ -14,6 +16,7 @@ from robustcli.sampling.weighted import Integration, Scenarios
 MOST_INTERPOLATED_SCENARIOS = 1000
 # Leave-one-out is dominated by the design's edges, and flatters a direct model of the std.
 _DIRECT_MUST_WIN_BY = 10.0
+_MOST_ROWS_TO_COMPARE = 200
 _ROUNDING = 64 * float(np.finfo(float).eps)
 
 
@@ -23,7 +26,9 @@ def fill_gaps(table: Floats, scenarios: Floats, options: FitOptions) -> Floats:
     for row in filled:
         missing = np.isnan(row)
         if missing.any():
-            model = fit_kriging(scenarios[~missing], row[~missing], options)
+            model = fit_kriging(
+                scenarios[~missing], row[~missing], replace(options, engine="native")
+            )
             row[missing] = model.predict(scenarios[missing])
     return filled
 
@@ -36,12 +41,27 @@ def fit_crossed(
     options: FitOptions,
     *,
     interpolated: bool = False,
+    cell_variances: Floats | None = None,
+    mean_variances: Floats | None = None,
 ) -> CrossedResponse:
-    """With `interpolated`, rows are interpolated between the scenarios and then integrated."""
-    helper = FitOptions(may_be_random=options.may_be_random)
-    across = None
+    """With `interpolated`, rows are interpolated between the scenarios and then integrated.
+
+    A random simulator's rows are smoothed on the way, which keeps its noise out of the std. The
+    variances are those of its cells, and what each row's mean does not share with the other rows.
+    """
+    helper = FitOptions(may_be_random=options.may_be_random, trend=options.trend)
+    across, is_smoothed = None, False
     if len(scenarios) <= MOST_INTERPOLATED_SCENARIOS:
-        across = fit_kriging(scenarios.values, table.T, helper)
+        across = _across(scenarios, table, options, cell_variances)
+        known = cell_variances is not None or options.noise == "estimate"
+        is_smoothed = bool(across.noise and across.process_variance.any()) and (
+            known or (options.may_be_random and options.noise == "auto")
+        )
+    interpolated |= is_smoothed
+    of_means = options
+    if options.noise == "replications":  # known for the means alone; the rest is estimated
+        options = replace(options, noise="auto", may_be_random=True)
+        helper = replace(helper, may_be_random=True)
     rows, rule = table, scenarios
     if interpolated and across is not None:
         rows, rule = across.predict(integration.fine.values).T, integration.fine
@@ -58,11 +78,22 @@ def fit_crossed(
         if 1 - rival.leave_one_out.q2 < _DIRECT_MUST_WIN_BY * (1 - std.leave_one_out.q2):
             std = rival
     return CrossedResponse(
-        mean=DirectSurface(fit_kriging(points, means, options)),
+        mean=DirectSurface(fit_kriging(points, means, of_means, variances=mean_variances)),
         std=std,
         along=fit_kriging(points, table, replace(helper, kernel=options.kernel)),
         across=across,
         scenarios=scenarios,
         integration=integration,
         interpolated=interpolated,
+        is_smoothed=is_smoothed,
     )
+
+
+def _across(
+    scenarios: Scenarios, table: Floats, options: FitOptions, cell_variances: Floats | None
+) -> Kriging:
+    rows = table.T[:, :: math.ceil(len(table) / _MOST_ROWS_TO_COMPARE)]
+    noise = options.noise if options.noise in ("estimate", "replications") else "auto"
+    own = FitOptions(noise=noise, trend=options.trend)
+    variances = None if cell_variances is None else cell_variances.mean(axis=0)
+    return fit_kriging(scenarios.values, rows, own, variances=variances).with_outputs(table.T)

@@ -1,13 +1,13 @@
 """Arithmetic over numbers, decisions and statistics, with derivatives."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.robust.statistics import Statistic
+from robustcli.robust.statistics import SIDED, Statistic
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,41 @@ def statistics_in(*expressions: Expression) -> list[Statistic]:
     """In order of appearance, each once."""
     found = (symbol for expression in expressions for symbol in symbols(expression))
     return list(dict.fromkeys(symbol for symbol in found if isinstance(symbol, Statistic)))
+
+
+def substituted(expression: Expression, change: Callable[[Statistic], Expression]) -> Expression:
+    if isinstance(expression, Operation):
+        left, right = (substituted(part, change) for part in (expression.left, expression.right))
+        return Operation(expression.operator, left, right)
+    return change(expression) if isinstance(expression, Statistic) else expression
+
+
+def oriented(expression: Expression, sign: int) -> Expression:
+    """Turn each worst case to the side that raises `sign` times the expression.
+
+    A factor that is no plain number is taken as positive.
+    """
+    if isinstance(expression, Statistic) and expression.kind in SIDED:
+        return replace(expression, side=sign)
+    if not isinstance(expression, Operation):
+        return expression
+    left, right = (_sign_of(part) for part in (expression.left, expression.right))
+    by_left, by_right = {
+        "+": (1, 1),
+        "-": (1, -1),
+        "*": (right, left),
+        "/": (right, -left),
+        "^": (right, 1),
+    }[expression.operator]
+    return Operation(
+        expression.operator,
+        oriented(expression.left, sign * by_left),
+        oriented(expression.right, sign * by_right),
+    )
+
+
+def _sign_of(expression: Expression) -> int:
+    return -1 if not symbols(expression) and evaluate(expression, {}) < 0 else 1
 
 
 def evaluate(expression: Expression, values: Mapping[Symbol, Floats]) -> Floats:

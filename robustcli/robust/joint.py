@@ -8,6 +8,7 @@ import numpy as np
 
 from robustcli.arrays import Floats, in_chunks
 from robustcli.metamodels.kriging import Kriging
+from robustcli.robust.landscapes import JointLandscape
 from robustcli.robust.response import draw_statistics, resample_columns, student_scales
 from robustcli.robust.statistics import reduce, sensitivities
 from robustcli.sampling.weighted import Integration, Scenarios
@@ -20,9 +21,7 @@ class CrossedSurface:
         self.surface, self.scenarios = surface, scenarios
         split = surface.x.shape[1] - scenarios.values.shape[1]
         self._decisions, self._environment = slice(0, split), slice(split, None)
-        self.to_runs = surface.correlation(
-            scenarios.values, surface.x[:, self._environment], self._environment
-        )
+        self.to_runs = surface.features(scenarios.values, self._environment)
 
     @cached_property
     def between(self) -> Floats:
@@ -31,16 +30,18 @@ class CrossedSurface:
         return self.surface.correlation(values, values, self._environment)
 
     def of_decisions(self, points: Floats) -> Floats:
-        return self.surface.correlation(points, self.surface.x[:, self._decisions], self._decisions)
+        return self.surface.features(points, self._decisions)
 
     def table(self, points: Floats) -> Floats:
         """Predictions as (point, scenario)."""
-        terms = self.of_decisions(points) * self.surface.coefficients
-        if not self.surface.stretch.scales[self._environment].any():
+        surface, constant = self.surface, len(self.surface.x)
+        terms = self.of_decisions(points) * surface.weights
+        terms[:, constant] = 0  # added last, which keeps the digits of 1e9 + small
+        if not (surface.stretch.scales[self._environment].any() or surface.trend):
             # A matrix product rounds its columns differently, and the std must be exactly 0.
             sums = np.repeat(terms.sum(axis=1, keepdims=True), len(self.scenarios), axis=1)
-            return np.asarray(self.surface.level + sums)
-        return self.surface.level + terms @ self.to_runs.T
+            return np.asarray(surface.level + sums)
+        return surface.level + terms @ self.to_runs.T
 
     def statistics(self, kinds: Sequence[str], points: Floats) -> Floats:
         def chunk(rows: Floats) -> Floats:
@@ -56,6 +57,23 @@ class JointResponse:
     surface: Kriging
     scenarios: Scenarios
     integration: Integration
+    common: Kriging | None = None  # under common random numbers, each replication's error
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        own = self.surface.degrees_of_freedom
+        return own if self.common is None else min(own, max(self.common.y.shape[1] - 1, 2))
+
+    def landscape(self, conditions: Floats | None) -> JointLandscape:
+        decisions = self.surface.x.shape[1] - self.scenarios.values.shape[1]
+        return JointLandscape(self.surface, decisions, self.common)
+
+    def _common_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
+        """As (replication, point, statistic). With no environment, only the mean has any."""
+        errors = (
+            np.zeros((1, len(points))) if self.common is None else self.common.predict(points).T
+        )
+        return np.asarray(errors[..., None] * [kind == "mean" for kind in kinds])
 
     @cached_property
     def _own(self) -> CrossedSurface:
@@ -74,9 +92,8 @@ class JointResponse:
 
     def gradients(self, kinds: Sequence[str], point: Floats) -> tuple[Floats, Floats]:
         row = self._own.table(point[None])[0]
-        terms = self._own.of_decisions(point[None])[0] * self.surface.coefficients
-        by_run = sensitivities(kinds, row, self.scenarios) @ self._own.to_runs * terms
-        return reduce(kinds, row, self.scenarios), by_run @ self.surface.log_slopes(point)
+        pull = sensitivities(kinds, row, self.scenarios) @ self._own.to_runs
+        return reduce(kinds, row, self.scenarios), pull @ self.landscape(None).loading_slopes(point)
 
     def standard_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
         fine = self._fine
@@ -87,7 +104,6 @@ class JointResponse:
                 self.surface.unexplained(
                     ((weights @ fine.between) * weights).sum(axis=1),
                     decisions * (weights @ fine.to_runs),
-                    weights.sum(axis=1),
                 )
                 for weights in sensitivities(kinds, fine.table(rows), fine.scenarios)
             ]
@@ -95,7 +111,9 @@ class JointResponse:
 
         variance = in_chunks(chunk, points, max(fine.to_runs.shape))
         bias = self.values(kinds, points) - fine.statistics(kinds, points)
-        return np.sqrt(variance + bias**2 + self._rule_errors(kinds, points) ** 2)
+        variance = variance + (self._common_errors(kinds, points) ** 2).sum(axis=0)
+        variance += bias**2 + self._rule_errors(kinds, points) ** 2
+        return np.asarray(np.sqrt(variance))
 
     def draws(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
@@ -112,7 +130,13 @@ class JointResponse:
         ):
             root = surface.error_root(fine.between, fine.to_runs * decisions)
             draws.append(draw_statistics(kinds, row, root, scales, fine.scenarios, rule_error, rng))
-        return np.stack(draws, axis=1)
+        if self.common is None:
+            return np.stack(draws, axis=1)
+        # Whole replications are resampled, as all points share their random numbers.
+        errors = self._common_errors(kinds, points)
+        picks = rng.multinomial(len(errors), np.full(len(errors), 1 / len(errors)), count) - 1.0
+        picks *= student_scales(self.degrees_of_freedom, count, rng)[:, None]
+        return np.asarray(np.stack(draws, axis=1) + np.tensordot(picks, errors, 1))
 
     def resample(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator

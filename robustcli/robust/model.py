@@ -1,15 +1,23 @@
 """A fitted study: every statistic of every output as a function of the decisions."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.metamodels.replications import Scatter
 from robustcli.robust.expressions import Symbol
 from robustcli.robust.response import Response
 from robustcli.robust.statistics import Statistic
+from robustcli.robust.view import View
 from robustcli.sampling.axes import Box
+
+if TYPE_CHECKING:
+    from robustcli.robust.outlook import Outlook
 
 
 @dataclass(frozen=True)
@@ -24,33 +32,45 @@ class Model:
     responses: tuple[Response, ...]
     explored: Floats  # where runs succeeded
     failed: Floats  # where runs failed
+    scatters: tuple[Scatter | None, ...] = ()  # of each output, if the simulator is random
+    outlook: "Outlook | None" = field(default=None, metadata={"stored": False})
 
-    def _by_output(
-        self, statistics: Sequence[Statistic]
-    ) -> Iterator[tuple[Response, list[Statistic]]]:
-        for output, response in zip(self.outputs, self.responses, strict=True):
+    @cached_property
+    def views(self) -> dict[str, View]:
+        parts = itertools.zip_longest(self.outputs, self.responses, self.scatters)
+        return {
+            output: View(response, self.outlook, scatter) for output, response, scatter in parts
+        }
+
+    def gather(
+        self, statistics: Sequence[Statistic], ask: Callable[[View, list[Statistic]], Floats]
+    ) -> dict[Statistic, Floats]:
+        """Ask each output once for its statistics, which it returns along the last axis."""
+        found: dict[Statistic, Floats] = {}
+        for view, wanted in self._by_output(statistics):
+            found.update(zip(wanted, np.moveaxis(ask(view, wanted), -1, 0), strict=True))
+        return {statistic: found[statistic] for statistic in statistics}
+
+    def _by_output(self, statistics: Sequence[Statistic]) -> Iterator[tuple[View, list[Statistic]]]:
+        for output, view in self.views.items():
             if wanted := [statistic for statistic in statistics if statistic.output == output]:
-                yield response, wanted
+                yield view, wanted
 
     def collect(
         self, statistics: Sequence[Statistic], ask: Callable[[Response, list[str]], Floats]
     ) -> dict[Statistic, Floats]:
-        """Ask each response once for its statistics, which it returns along the last axis."""
-        found: dict[Statistic, Floats] = {}
-        for response, wanted in self._by_output(statistics):
-            answer = ask(response, [statistic.kind for statistic in wanted])
-            found.update(zip(wanted, np.moveaxis(answer, -1, 0), strict=True))
-        return {statistic: found[statistic] for statistic in statistics}
+        """`gather` for moments, which a response gives by their kinds."""
+        return self.gather(statistics, lambda view, own: ask(view.response, [s.kind for s in own]))
 
     def statistics(
         self, statistics: Sequence[Statistic], points: Floats
     ) -> dict[Statistic, Floats]:
-        return self.collect(statistics, lambda response, kinds: response.values(kinds, points))
+        return self.gather(statistics, lambda view, own: view.values(own, points))
 
     def standard_errors(
         self, statistics: Sequence[Statistic], points: Floats
     ) -> dict[Statistic, Floats]:
-        return self.collect(statistics, lambda each, kinds: each.standard_errors(kinds, points))
+        return self.gather(statistics, lambda view, own: view.standard_errors(own, points))
 
     def decision_values(self, points: Floats, whole: bool = True) -> dict[str, Floats]:
         """In their own units. Without `whole`, integer decisions stay where they are put."""
@@ -77,8 +97,8 @@ class Model:
             [np.diag(self.box.slope(point)), np.zeros((len(self.fixed_names), len(point)))]
         )
         gradients: dict[Symbol, Floats] = dict(zip(values, slopes, strict=True))
-        for response, wanted in self._by_output(statistics):
-            levels, slopes = response.gradients([statistic.kind for statistic in wanted], point)
+        for view, wanted in self._by_output(statistics):
+            levels, slopes = view.gradients(wanted, point)
             values.update(zip(wanted, levels, strict=True))
             gradients.update(zip(wanted, slopes, strict=True))
         return values, gradients
@@ -91,4 +111,5 @@ class Model:
         return bool(to_failed <= to_explored)
 
     def nominal(self) -> "Model":
-        return replace(self, responses=tuple(response.nominal() for response in self.responses))
+        responses = tuple(response.nominal() for response in self.responses)
+        return replace(self, responses=responses, outlook=None)

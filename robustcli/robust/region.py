@@ -9,7 +9,6 @@ from robustcli.arrays import Floats
 from robustcli.robust.expressions import evaluate, statistics_in
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
-from robustcli.robust.response import Response
 from robustcli.robust.statistics import Statistic
 
 _ROUNDING = 1e-12
@@ -43,12 +42,9 @@ def confidence_regions(
     statistics = list(dict.fromkeys(s for problem in problems for s in problem.statistics))
     column_seed = int(rng.integers(2**32))
 
-    def ask(response: Response, kinds: list[str]) -> Floats:
-        if method == "percentile":  # all outputs come from the same resampled scenarios
-            return response.resample(kinds, points, resamples, np.random.default_rng(column_seed))
-        return response.draws(kinds, points, resamples, rng)
-
-    all_draws = model.collect(statistics, ask)
+    all_draws = model.gather(
+        statistics, lambda view, own: view.draws(own, points, resamples, method, rng, column_seed)
+    )
     regions = []
     for at, problem in enumerate(problems):
         draws = model.symbols([], points[at : at + 1])

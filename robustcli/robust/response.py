@@ -6,12 +6,23 @@ from typing import Protocol
 import numpy as np
 
 from robustcli.arrays import Floats, Ints
+from robustcli.robust.landscapes import Landscape
 from robustcli.robust.statistics import clip_spreads, reduce
-from robustcli.sampling.weighted import Scenarios
+from robustcli.sampling.weighted import Integration, Scenarios
 
 
 class Response(Protocol):
     """Points are decisions in the unit box; `kinds` names the statistics wanted."""
+
+    @property
+    def integration(self) -> Integration: ...
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """Of its errors' size."""
+
+    def landscape(self, conditions: Floats | None) -> Landscape:
+        """The output itself, to be looked at in these scenarios, or anywhere."""
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:
         """As (point, statistic)."""

@@ -1,7 +1,7 @@
 """Solving a problem on a fitted model: the optimum, what is attainable, and the frontier."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from robustcli.arrays import Floats
 from robustcli.robust.expressions import differentiate, evaluate, statistics_in
 from robustcli.robust.global_search import Search
 from robustcli.robust.local_search import TOLERANCE, Functions
+from robustcli.robust.margins import margin, standard_error
 from robustcli.robust.model import Model
+from robustcli.robust.optimality import Optimality, check_optimality
 from robustcli.robust.problem import Problem
 
 _STARTS_PER_THRESHOLD = 4
+_DIFFERENCE = 1e-4
 _TINY = 1e-4  # of a function's value
 _REAL_GAIN = 1e-3  # of a function's scale
 
@@ -29,7 +32,7 @@ class Solution:
         return not self.broken
 
 
-def _functions(model: Model, problem: Problem) -> Functions:
+def functions_of(model: Model, problem: Problem) -> Functions:
     """Function 0 is the objective, and function j + 1 is constraint j; lower is better for all."""
     criteria, statistics = problem.criteria, problem.statistics
 
@@ -50,13 +53,51 @@ def _functions(model: Model, problem: Problem) -> Functions:
     return Functions(model.box, values, gradients, hard)
 
 
+def _with_margins(functions: Functions, model: Model, problem: Problem, safety: float) -> Functions:
+    """Each constraint's level is raised by the room that it must leave for the model's error."""
+
+    def margins(points: Floats) -> Floats:
+        rooms = [margin(model, each.expression, points, safety) for each in problem.constraints]
+        return np.column_stack([np.zeros(len(points)), *rooms])
+
+    def gradients(point: Floats) -> tuple[Floats, Floats]:
+        levels, slopes = functions.gradients(point)
+        steps = np.where(point > 0.5, -_DIFFERENCE, _DIFFERENCE)
+        rooms = margins(np.vstack([point, point + np.diag(steps)]))
+        return levels + rooms[0], slopes + (rooms[1:] - rooms[0]).T / steps
+
+    return replace(
+        functions, values=lambda p: functions.values(p) + margins(p), gradients=gradients
+    )
+
+
 class Solver:
-    def __init__(self, model: Model, problem: Problem, rng: np.random.Generator) -> None:
-        self._model, self._criteria = model, problem.criteria
+    """With `safety`, constraints must hold with that probability, and their levels include it."""
+
+    def __init__(
+        self, model: Model, problem: Problem, rng: np.random.Generator, safety: float | None = None
+    ) -> None:
+        self._model, self._problem, self._criteria = model, problem, problem.criteria
         self._signs = np.array([criterion.sign for criterion in problem.criteria])
         self._limits = self._signs * np.array([np.inf, *(c.bound for c in problem.constraints)])
         self._limits[0] = np.inf
-        self._search = Search(_functions(model, problem), model.explored, rng)
+        self._functions = functions_of(model, problem)
+        if safety is not None:
+            self._functions = _with_margins(self._functions, model, problem, safety)
+        self._search, self._rng = Search(self._functions, model.explored, rng), rng
+
+    def _solve(self, limits: Floats, starts: int = 10) -> int:
+        """Over a few scenarios a probability has steps, and no slope that leads to their edge."""
+        problem, outlook = self._problem, self._model.outlook
+        for at, limit in enumerate(self._signs[1:] * limits[1:]):
+            problem = problem.with_bound(at, float(limit))
+        if (smooth := problem.with_quantiles()) != problem and outlook and outlook.dense.is_exact:
+            self._search.add(Solver(self._model, smooth, self._rng).optimum().point)
+        return self._search.solve(0, limits, starts)
+
+    def optimality(self, solution: Solution) -> Optimality:
+        scale = float(self._search.scales[0])
+        return check_optimality(self._functions, self._limits, scale, solution.point)
 
     def _limits_with(self, function: int, limit: float) -> Floats:
         return np.where(np.arange(len(self._limits)) == function, limit, self._limits)
@@ -73,7 +114,7 @@ class Solver:
 
     def optimum(self) -> Solution:
         """The best feasible point, or else the least-violating one."""
-        return self._solution(self._search.solve(0, self._limits), self._limits)
+        return self._solution(self._solve(self._limits), self._limits)
 
     def attainable(self, constraint: int) -> float | None:
         """The tightest bound that a constraint can have while the others hold, if they can."""
@@ -102,7 +143,7 @@ class Solver:
             levels = np.array([loose])  # no trade-off: the best point is also the safest
         limits = [self._limits_with(function, level) for level in np.unique(levels)]
         for each in limits:
-            search.solve(0, each, _STARTS_PER_THRESHOLD)
+            self._solve(each, _STARTS_PER_THRESHOLD)
         # Choosing from one final pool makes the frontier monotone, with no dominated point.
         frontier = [
             (float(sign * each[function]), self._solution(search.best(0, each, function), each))
@@ -116,12 +157,7 @@ class Solver:
             return False
         if high - low > _TINY * abs(high):
             return True
-        expression, points = self._criteria[function].expression, point[None]
-        used = statistics_in(expression)
-        values = self._model.symbols(used, points)
-        errors = self._model.standard_errors(used, points)
-        shifted = (evaluate(expression, values | {s: values[s] + errors[s]}) for s in used)
-        error = sum(abs(level - evaluate(expression, values)).item() for level in shifted)
+        error = standard_error(self._model, self._criteria[function].expression, point[None])[0]
         return bool(high - low > 4 * error)
 
     def _loosest(self, function: int) -> float:

@@ -8,14 +8,33 @@ import numpy as np
 from robustcli.arrays import Floats
 from robustcli.sampling.weighted import Scenarios
 
+KINDS = ("mean", "std", "var", "quantile", "cvar", "prob", "worst", "worst_mean", "worst_quantile")
+WITH_LEVEL = ("quantile", "cvar", "worst_quantile")
+SIDED = ("cvar", "worst", "worst_mean", "worst_quantile")
+AMBIGUOUS = ("worst_mean", "worst_quantile")
+
 
 @dataclass(frozen=True)
 class Statistic:
     kind: str
     output: str
+    level: float | None = None  # a probability, or the bound in `prob`
+    side: int = 1  # whether high (1) or low (-1) is worst; in `prob`, <= (1) or >= (-1)
+    shows_side: bool = False  # the study uses both sides, so their names must differ
 
     def __str__(self) -> str:
-        return f"{self.kind}({self.output})"
+        if self.kind == "prob":
+            return f"prob({self.output} {'<=' if self.side > 0 else '>='} {self.level:.12g})"
+        level = "" if self.level is None else f", {self.level:.12g}"
+        return f"{self.kind}({self.output}{level}{', low' * self.shows_side})"
+
+    @property
+    def is_spread(self) -> bool:
+        return self.kind in REDUCTIONS and REDUCTIONS[self.kind].is_spread
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (0, 1) if self.kind == "prob" else (0 if self.is_spread else -np.inf, np.inf)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ import numpy as np
 from robustcli.arrays import Floats
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.joint import JointResponse
+from robustcli.robust.landscapes import Landscape
+from robustcli.sampling.weighted import Integration
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,17 @@ class TwoLevelResponse:
 
     first: JointResponse
     second: CrossedResponse
+
+    @property
+    def integration(self) -> Integration:
+        return self.first.integration
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.first.degrees_of_freedom
+
+    def landscape(self, conditions: Floats | None) -> Landscape:
+        return self.first.landscape(conditions)
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:
         return self.second.values(kinds, points)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Axis:
     def _warp(self, values: Floats) -> Floats:
         return np.log(values) if self.power == 0 else values**self.power
 
-    @property
+    @cached_property
     def _ends(self) -> Floats:
         return self._warp(np.array([self.low, self.high], dtype=float))
 
@@ -29,10 +30,17 @@ class Axis:
         start, end = self._ends
         return np.asarray((self._warp(values) - start) / (end - start))
 
-    def from_unit(self, unit: Floats) -> Floats:
+    def extended(self, unit: Floats) -> Floats:
+        """As `from_unit`, but going on beyond the range."""
         start, end = self._ends
         warped = start + unit * (end - start)
-        values = np.exp(warped) if self.power == 0 else warped ** (1 / self.power)
+        if self.power == 1:
+            return np.asarray(warped)
+        values = np.exp(warped) if self.power == 0 else np.maximum(warped, 0) ** (1 / self.power)
+        return np.asarray(values)
+
+    def from_unit(self, unit: Floats) -> Floats:
+        values = self.extended(unit)
         # Rounding must neither leave the range nor miss its ends.
         inside = np.clip(values, self.low, self.high)
         return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, inside))
@@ -70,6 +78,9 @@ class Box:
     def from_unit(self, unit: Floats) -> Floats:
         return self._map(Axis.from_unit, unit)
 
+    def extended(self, unit: Floats) -> Floats:
+        return self._map(Axis.extended, unit)
+
     def settle(self, unit: Floats) -> Floats:
         return self._map(Axis.settle, unit)
 
@@ -83,6 +94,11 @@ class Box:
     @property
     def integers(self) -> Flags:
         return np.array([axis.integer for axis in self.axes], dtype=bool)
+
+    @property
+    def steps(self) -> Floats:
+        """About one step of each integer axis in the unit box, and 0 for the others."""
+        return np.array([axis.integer / (axis.high - axis.low) for axis in self.axes], dtype=float)
 
     @property
     def size(self) -> float:

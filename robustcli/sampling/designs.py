@@ -8,7 +8,9 @@ from scipy.stats import qmc
 
 from robustcli.arrays import Floats, distinct_rows
 from robustcli.sampling.axes import Box, cross
+from robustcli.sampling.classical import classical_design
 
+CLASSICAL = ("factorial", "ccd", "box-behnken")
 _MOST_SPREAD_POINTS = 1000  # beyond this, Sobol points fill the space as well and cost nothing
 _EDGE_PULL = 0.8  # 0 spaces the levels evenly, and 1 as Chebyshev's nodes
 
@@ -67,6 +69,8 @@ def unit_design(method: str, count: int, dimensions: int, rng: np.random.Generat
     """`count` points in the unit box; a grid has fewer if `count` is no whole power."""
     if dimensions == 0:
         return np.empty((1, 0))
+    if method in CLASSICAL:
+        return classical_design(method, max(grid_levels(count, dimensions), 2), dimensions)
     if method == "sobol":
         return sobol(count, dimensions, rng)
     if method == "grid":
@@ -84,11 +88,11 @@ def unit_design(method: str, count: int, dimensions: int, rng: np.random.Generat
 
 def decision_points(method: str, count: int, box: Box, rng: np.random.Generator) -> Floats:
     """Distinct decision points in their own units; fewer than `count` only if that is all."""
-    if box.size <= count:
+    if box.size <= count and method not in CLASSICAL:
         return box.every_point()
     unit = box.snap(unit_design(method, count, len(box), rng))
     unit = unit[np.sort(distinct_rows(unit)[0])]
-    if method != "grid" and len(unit) < count:
+    if method not in ("grid", *CLASSICAL) and len(unit) < count:
         unit = _fill_gaps(unit, count, box, rng)
     return box.settle(unit)
 

@@ -16,6 +16,7 @@ from robustcli.sampling.axes import Axis
 # variance, near enough that a simulator is not handed absurd values.
 REACH = 3.9
 _SCORES = np.arange(-8 * 64, 8 * 64 + 1) / 64
+_MEETABLE = 1e-9  # a bound further out, such as 0 for a demand of 8000 +- 800, is a mere safeguard
 _MOST_ATOMS = 5000
 
 
@@ -91,6 +92,17 @@ class Distribution:
             max(self.mean - 3 * self.std, self.axis.low),
             min(self.mean + 3 * self.std, self.axis.high),
         )
+
+    def extremes(self) -> tuple[float, float]:
+        """The range of a worst case: to a bound that can be met, or else three normal scores."""
+        lowest, highest = self.law.support()
+        ends = np.array([max(self.low, lowest), min(self.high, highest)])
+        tails = np.array([self.law.cdf(ends[0]), self.law.sf(ends[1])])
+        bounded = (tails > _MEETABLE * self.mass) | bool(np.isfinite([lowest, highest]).all())
+        if self.discrete:
+            ends = np.array([np.ceil(ends[0]), np.floor(ends[1])])
+        low, high = np.where(bounded, ends, self.at_scores(np.array([-3.0, 3.0])))
+        return float(low), float(high)
 
     def widened(self, unit: Floats, exponent: float) -> tuple[Floats, Floats]:
         """Quantiles of the density raised to `exponent`, and the weights that undo the widening.

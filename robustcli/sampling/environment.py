@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from robustcli.arrays import Floats, distinct_rows
 from robustcli.sampling.axes import Box
@@ -43,8 +44,27 @@ class Environment:
             unit = rng.random((count, len(self)))
         else:
             unit = {"lhs": latin_hypercube, "sobol": sobol}[sampling](count, len(self), rng)
-        values = np.column_stack([f.quantile(unit[:, j]) for j, f in enumerate(self.factors)])
+        values = self.at_scores(np.clip(special.ndtri(unit), -8, 8))
         return Scenarios(values, np.full(count, 1 / count), sample_size=count)
+
+    def usual_count(self, count: int) -> int:
+        """The number of scenarios when the user names none; `count` is the general default."""
+        return count
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """The scenarios that rows of independent standard normal scores stand for."""
+        columns = [factor.at_scores(scores[:, j]) for j, factor in enumerate(self.factors)]
+        return np.reshape(columns, (len(self), len(scores))).T.copy()
+
+    def nearest_possible(self, values: Floats) -> Floats:
+        """Undo the rounding of a trip through the unit box, for factors with only some values."""
+        return np.where(self.box.integers, np.round(values), values)
+
+    def every_scenario(self) -> Scenarios:
+        """Of factors that are all discrete. The weights lack the tails beyond the box."""
+        values = self.box.every_point()
+        masses = [np.interp(values[:, j], *f.atoms) for j, f in enumerate(self.factors)]
+        return Scenarios(values, np.prod([np.ones(len(values)), *masses], axis=0))
 
     def integration(self, rng: np.random.Generator) -> Integration:
         if not self.factors:
@@ -59,9 +79,8 @@ class Environment:
 
     def _start(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         if self.box.size <= count:
-            values = self.box.every_point()
-            masses = [np.interp(values[:, j], *f.atoms) for j, f in enumerate(self.factors)]
-            return values, np.prod(masses, axis=0)
+            every = self.every_scenario()
+            return every.values, every.weights
         offsets = rng.uniform(0.4, 0.6, len(self))
         values, weights = self.spread((spread_ranks(count, len(self), rng) + offsets) / count)
         first, group = distinct_rows(self.box.to_unit(values))

@@ -42,6 +42,11 @@ def queue_cluster(kind: str, options: Mapping[str, Any]) -> Any:
         raise ClusterError(f"dask-jobqueue refuses these settings: {error}") from error
 
 
+def _close_cluster(cluster: Any) -> None:
+    with contextlib.suppress(AssertionError):  # it objects to jobs that were never submitted
+        cluster.close()
+
+
 class DaskPool:
     def __init__(
         self,
@@ -70,7 +75,8 @@ class DaskPool:
         with contextlib.ExitStack() as stack:
             if target is None:
                 kind = self._settings.pop("cluster")
-                target = stack.enter_context(queue_cluster(kind, self._settings))
+                target = queue_cluster(kind, self._settings)
+                stack.callback(_close_cluster, target)
                 self._address = target.scheduler_address
                 self._submit_jobs(kind, target)
             try:

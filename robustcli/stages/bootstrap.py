@@ -5,11 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
+from robustcli.robust.decision_intervals import resampled_optima
+from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
 from robustcli.robust.region import confidence_regions
 from robustcli.sampling.streams import stream
 from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import points_of, read_model, records
+from robustcli.stages.solutions import decision_columns, points_of, read_model, records
 
 _PROBABLY = 0.8
 _NOTABLE_WIDTH = 1e-3
@@ -57,8 +59,27 @@ def execute(context: Context) -> Outcome:
     enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))
     if options.resamples < enough:
         warnings.append(f"this confidence needs at least {enough} resamples to reach its tails")
-    summary = options.model_dump() | {"intervals": records(table)}
-    return Outcome({"bootstrap": table, "bootstrap_draws": draws}, summary, warnings)
+    decisions = _decision_intervals(context, model, solutions[:1])
+    summary = options.model_dump() | {"intervals": records(table), "decisions": records(decisions)}
+    tables = {"bootstrap": table, "bootstrap_draws": draws, "bootstrap_decisions": decisions}
+    return Outcome(tables, summary, warnings)
+
+
+def _decision_intervals(context: Context, model: Model, optimum: pd.DataFrame) -> pd.DataFrame:
+    """Each decision's own interval at the study's confidence. It always holds the reported one."""
+    study, options = context.study, context.study.config.bootstrap
+    rng, tail = stream(study.config.seed, "optima"), (1 - options.confidence) / 2
+    point = points_of(model, optimum)[0]
+    optima = resampled_optima(model, study.problem, point, options.method, options.resamples, rng)
+    ends = [
+        np.quantile(optima, tail, axis=0, method="lower"),
+        np.quantile(optima, 1 - tail, axis=0, method="higher"),
+    ]
+    rows = [
+        (name, (found := float(optimum[name][0])), min(float(low), found), max(float(high), found))
+        for name, (low, high) in decision_columns(study, model, np.array(ends)).items()
+    ]
+    return pd.DataFrame(rows, columns=["_decision", "_estimate", "_lower", "_upper"])
 
 
 def _solutions(context: Context) -> tuple[pd.DataFrame, list[Problem]]:

@@ -10,6 +10,7 @@ from robustcli.stages.design import build_design, design_warnings, size_of
 from robustcli.stages.finished_runs import batch_of, journal_paths, unfinished_rows
 from robustcli.stages.freshness import own_state
 from robustcli.stages.graph import STAGES
+from robustcli.stages.replications import replicated
 from robustcli.stages.run_tables import read_runs, read_users_runs
 from robustcli.stages.simulate import call_simulator
 from robustcli.stages.simulator_setup import rounding_warnings
@@ -35,9 +36,11 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
     for warning in rounding_warnings(study, design):
         context.reporter.warn(warning)
     _check_cluster(study)
+    design = replicated(study, design)
     runs = batch_of(design, list(study.factors))
     waiting = unfinished_rows(study, runs, Journal(journal_paths(context)[1]))
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
+    summary["further"] = _further_runs(study, len(design))
 
     def show(run: Run, result: Result) -> None:
         outputs = {name: result.outputs[name] for name in study.config.outputs}
@@ -58,3 +61,16 @@ def _check_cluster(study: Study) -> None:
             queue_cluster(dask.cluster, dask.model_extra or {}).close()
         except ClusterError as error:
             raise study.error(("execution", "dask"), str(error)) from error
+
+
+def _further_runs(study: Study, runs: int) -> dict[str, int]:
+    """The most that each later step may add."""
+    config, (fewest, most, _) = study.config, study.replications
+    further = {"replications": runs // fewest * (most - fewest)}
+    if config.refine:
+        further["refine"] = config.refine.budget
+    if config.confirm:
+        from robustcli.stages.confirm import most_runs
+
+        further["confirm"] = most_runs(study)
+    return {step: count for step, count in further.items() if count}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from robustcli.config.study import Study
+from robustcli.config.study import Study, error_name
 from robustcli.simulators.runs import Batch, Run
 from robustcli.stages.context import Context
 from robustcli.stages.simulator_identity import journal_name
@@ -15,7 +15,11 @@ from robustcli.store.journal import Journal, run_keys
 
 
 def batch_of(design: pd.DataFrame, factors: Sequence[str]) -> Batch:
+    """The simulator is given each decision with its implementation error added."""
     inputs = {name: design[name].to_numpy() for name in factors}
+    for name in factors:
+        if error_name(name) in inputs:
+            inputs[name] = inputs[name] + inputs.pop(error_name(name))
     numbers, seeds, replications = (design[n].to_numpy() for n in ("_run", "_seed", "_replication"))
     return Batch(numbers, inputs, seeds, replications)
 

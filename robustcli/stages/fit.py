@@ -1,5 +1,6 @@
 """`fit`: metamodels of the runs, and how well they predict."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,31 +8,36 @@ import pandas as pd
 
 from robustcli.arrays import distinct_points
 from robustcli.errors import Exit
+from robustcli.metamodels.kriging import Kriging
+from robustcli.metamodels.trends import DEGREES
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.model import Model
 from robustcli.robust.statistics import REDUCTIONS, Statistic
 from robustcli.stages import fit_warnings
 from robustcli.stages.context import Context, Outcome
 from robustcli.stages.fitting import FittedOutput, Fitter, Validated
+from robustcli.stages.graph import tabulated_statistics
 from robustcli.stages.observations import Observations
 from robustcli.stages.run_tables import factor_columns, read_runs
 from robustcli.stages.solutions import decision_columns
-from robustcli.stages.space import decision_box, environment_of
+from robustcli.stages.space import decision_box, environment_of, outlook_of
 from robustcli.store.model_file import model_to_frame
 
 
 def execute(context: Context) -> Outcome:
     study = context.study
-    observations, warnings = _observe(context)
+    observations, warnings = observe(context, read_runs(context, "simulations"))
     fitter = Fitter(observations)
     fitted = {output: fitter.fit(output) for output in study.config.outputs}
     warnings += fit_warnings.about_failures(observations) + fitter.warnings
-    if fitter.approach == 2 or fitter.interpolated:
+    warnings += fit_warnings.about_randomness(observations)
+    warnings += fit_warnings.about_extrapolation(observations)
+    if fitter.approach == 2 or (fitter.interpolated and not study.has_history):
         warnings += fit_warnings.about_coverage(observations)
     for output, each in fitted.items():
         warnings += fit_warnings.about_output(observations, output, each)
 
-    model = _model(observations, fitted)
+    model = build_model(observations, fitted)
     validated = [one for each in fitted.values() for one in each.models]
     missed = _missed(context, validated)
     tables = {
@@ -40,15 +46,16 @@ def execute(context: Context) -> Outcome:
         "validation": pd.concat([_validation(observations, one) for one in validated]),
     }
     summary = {
-        "approach": fitter.approach,
+        "approach": None if study.config.fit.metamodel == "rsm" else fitter.approach,
+        "metamodel": study.config.fit.metamodel,
         "models": list(map(_scores, validated)),
         "missed": missed,
     }
     return Outcome(tables, summary, warnings, Exit.POOR_FIT if missed else Exit.DONE)
 
 
-def _observe(context: Context) -> tuple[Observations, list[str]]:
-    study, runs = context.study, read_runs(context, "simulations")
+def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[str]]:
+    study = context.study
     warnings = []
     for name, value in study.constants.items():
         matching = np.isclose(runs[name], value, rtol=1e-9, atol=0)
@@ -57,13 +64,16 @@ def _observe(context: Context) -> tuple[Observations, list[str]]:
             warnings.append(f"{(~matching).sum()} runs were left out, as {cause}")
             runs = runs[matching]
     table = study.config.simulator.table
-    ours = context.directory.provenance("simulations") is not None
+    ours = context.directory.provenance("simulations")
     source = study.file(table) if table and ours else context.directory.path("simulations")
     label = str(source) + (" (at the values that the config fixes)" if warnings else "")
-    return Observations(study, label, runs, decision_box(study), environment_of(study)), warnings
+    seeded = bool(ours and ours.summary.get("seeded"))
+    return Observations(
+        study, label, runs, decision_box(study), environment_of(study), seeded
+    ), warnings
 
 
-def _model(observations: Observations, fitted: dict[str, FittedOutput]) -> Model:
+def build_model(observations: Observations, fitted: dict[str, FittedOutput]) -> Model:
     study = observations.study
     fixed = sorted(study.config.decisions.keys() & study.constants.keys())
 
@@ -76,6 +86,7 @@ def _model(observations: Observations, fitted: dict[str, FittedOutput]) -> Model
         responses=tuple(fitted[output].response for output in sorted(fitted)),
         explored=distinct_points(observations.decisions[observations.ok]),
         failed=distinct_points(observations.decisions[~observations.ok]),
+        scatters=tuple(fitted[output].scatter for output in sorted(fitted)),
     )
 
 
@@ -91,6 +102,10 @@ def _moments(context: Context, model: Model, fitted: dict[str, FittedOutput]) ->
             values = response.values(list(REDUCTIONS), points)
         for kind, column in zip(REDUCTIONS, values.T, strict=True):
             columns[str(Statistic(kind, output))] = column
+    if tails := tabulated_statistics(context.study):
+        outlook = replace(outlook_of(context.study), includes_noise=False)
+        found = replace(model, outlook=outlook).statistics(tails, points)
+        columns |= {str(statistic): values for statistic, values in found.items()}
     return pd.DataFrame(columns)
 
 
@@ -105,20 +120,30 @@ def _validation(observations: Observations, model: Validated) -> pd.DataFrame:
         place = observations.runs.iloc[model.rows][["_run", *study.factors]].reset_index(drop=True)
     place.insert(0, "_model", model.name)
     return place.assign(
-        _observed=left_out.observed, _predicted=left_out.predicted, _std=left_out.std
+        _observed=left_out.observed,
+        _predicted=left_out.predicted,
+        _std=left_out.std,
+        _standardized=left_out.standardized,
     )
 
 
 def _scores(model: Validated) -> dict[str, Any]:
     kriging = model.kriging
-    return {
+    scores = {
         "model": model.name,
         "points": len(kriging.x),
-        "kernel": kriging.kernel.name if kriging.stretch.scales.any() else "constant",
-        "noise": bool(kriging.noise and kriging.process_variance.any()),
+        "kernel": "polynomial",
+        "noise": False,
         "q2": model.left_out.q2,
         "largest_relative_error": model.left_out.largest_relative_error,
+        "largest_standardized_residual": float(np.abs(model.left_out.standardized).max()),
     }
+    if isinstance(kriging, Kriging):
+        scores["kernel"] = kriging.kernel.name if kriging.stretch.scales.any() else "constant"
+        scores["noise"] = bool(kriging.noise and kriging.process_variance.any())
+        scores["trend"] = list(DEGREES)[kriging.trend]
+        scores["scales"] = kriging.stretch.scales.tolist()
+    return scores
 
 
 def _missed(context: Context, models: list[Validated]) -> list[str]:

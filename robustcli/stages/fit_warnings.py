@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 
-from robustcli.metamodels.kernels import KERNELS
+from robustcli.config.histories import Listed
+from robustcli.metamodels.kriging import Kriging
+from robustcli.metamodels.likelihood import at_shortest_length
+from robustcli.metamodels.trends import DEGREES
 from robustcli.stages.fitting import FittedOutput, Validated
 from robustcli.stages.observations import Observations
 from robustcli.stages.run_tables import describe_failures, describe_run
@@ -13,6 +16,8 @@ _POOR_Q2 = 0.9
 _LARGE_MISS = 0.15  # of the range; twice that at an edge, where leaving out means extrapolating
 _VISIBLE = 2e-3  # of the variance, which is an error of 4.5% of the standard deviation
 _NOISY = 0.02  # of the standard deviation of the observed values
+_UNEXPLORED = 0.25  # of a decision's range
+_OVERCONFIDENT = 3.0  # the root mean square of the standardized residuals
 _UNCOVERED = 0.1  # of a factor's probability
 
 
@@ -36,6 +41,28 @@ def about_coverage(observations: Observations) -> list[str]:
     return warnings
 
 
+def about_extrapolation(observations: Observations) -> list[str]:
+    """Constraints on the decisions may rightly keep the runs from a bound."""
+    study, tried = observations.study, observations.decisions[observations.ok]
+    gaps = np.maximum(tried.min(axis=0), 1 - tried.max(axis=0))
+    runs = observations.runs[observations.ok]
+    return [
+        f"the runs cover {name} from {runs[name].min():.6g} to {runs[name].max():.6g} only, so the"
+        " model extrapolates over the rest of its range"
+        for name, gap in zip(study.free_decisions, gaps, strict=True)
+        if gap > _UNEXPLORED and not study.rules
+    ]
+
+
+def about_randomness(observations: Observations) -> list[str]:
+    if observations.is_seeded and observations.runs["_seed"].nunique() == 1:
+        return [
+            "all runs share one seed, so the results hold for that random stream alone; set"
+            " design.replications to learn how far others differ"
+        ]
+    return []
+
+
 def about_output(observations: Observations, output: str, fitted: FittedOutput) -> list[str]:
     values = observations.output(output)
     wild = [
@@ -43,11 +70,39 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
         f" {values[row]:.7g}, and the runs around it suggest {expected:.6g}"
         for row, expected in fitted.wild
     ]
-    doubts = (
-        _poor(model) or _coarse(observations, model) or _rough(observations, model)
-        for model in fitted.models
-    )
+    doubts = [_poor(model) or _kriging_doubt(observations, model) for model in fitted.models]
     return wild + list(filter(None, doubts))
+
+
+def _kriging_doubt(observations: Observations, model: Validated) -> str:
+    if not isinstance(kriging := model.kriging, Kriging):
+        return ""
+    checks = (_coarse, _rough, _at_bounds, _overconfident)
+    return next(filter(None, (check(observations, model, kriging) for check in checks)), "")
+
+
+def _at_bounds(observations: Observations, model: Validated, kriging: Kriging) -> str:
+    """A long correlation length only means a gentle input, so the short end alone is a doubt."""
+    names = np.array(observations.study.varying_factors[: kriging.x.shape[1]])
+    at_bound = names[at_shortest_length(kriging.x, kriging.stretch)]
+    if len(at_bound) and 1 - model.left_out.q2 > _VISIBLE:
+        return (
+            f"in the model of {model.name}, the correlation length of {', '.join(at_bound)} is at"
+            " its lower bound: the output varies faster than the runs can show"
+        )
+    if kriging.trend < DEGREES[observations.study.config.fit.trend] and np.ptp(kriging.y):
+        return f"the model of {model.name} has too few points for its trend, and takes a lower one"
+    return ""
+
+
+def _overconfident(observations: Observations, model: Validated, kriging: Kriging) -> str:
+    size = math.sqrt((model.left_out.standardized**2).mean())
+    if size > _OVERCONFIDENT and 1 - model.left_out.q2 > _VISIBLE:
+        return (
+            f"the model of {model.name} errs {size:.2g} times as much at left-out points as it"
+            " expects to; see _standardized in validation.parquet"
+        )
+    return ""
 
 
 def _poor(model: Validated) -> str:
@@ -63,13 +118,14 @@ def _poor(model: Validated) -> str:
     return ""
 
 
-def _coarse(observations: Observations, model: Validated) -> str:
+def _coarse(observations: Observations, model: Validated, kriging: Kriging) -> str:
     names = observations.study.varying_factors
     axes = observations.box.axes + observations.environment.box.axes
-    for column, values in enumerate(model.kriging.x.T):
+    for column, values in enumerate(kriging.x.T):
         levels, axis = len(np.unique(values)), axes[column]
-        q2 = model.kriging.q2_between_levels.get(column, 1.0)
-        nothing_between = axis.integer and levels > axis.high - axis.low
+        q2 = kriging.q2_between_levels.get(column, 1.0)
+        listed = isinstance(observations.study.factors[names[column]], Listed)
+        nothing_between = listed or (axis.integer and levels > axis.high - axis.low)
         flattered = 1 - q2 > max(_VISIBLE, 100 * (1 - model.left_out.q2))
         if not nothing_between and (q2 < _POOR_Q2 or flattered or levels == 2 < len(values)):
             evidence = f"Q2 = {q2:.3g} with a whole level left out" if levels > 2 else "untested"
@@ -80,17 +136,18 @@ def _coarse(observations: Observations, model: Validated) -> str:
     return ""
 
 
-def _rough(observations: Observations, model: Validated) -> str:
+def _rough(observations: Observations, model: Validated, kriging: Kriging) -> str:
     """Only where `auto` had to reach for noise or the roughest kernel, unasked."""
-    options, kriging = observations.study.config.fit, model.kriging
+    options = observations.study.config.fit
+    expected = observations.is_seeded or observations.is_replicated or options.metamodel == "lssvm"
     doubt = "a step or a kink that it cannot follow, and the confidence regions may be too narrow"
     noise = math.sqrt(kriging.noise * kriging.process_variance.mean())
-    if options.noise == "auto" and noise > _NOISY * kriging.y.std():
+    if options.noise == "auto" and not expected and noise > _NOISY * kriging.y.std():
         return (
             f"the model of {model.name} takes errors of about {noise:.2g} for noise (if it is, set"
             f" fit.noise to estimate); otherwise there is {doubt}"
         )
-    roughest = options.kernel == "auto" and kriging.kernel.name == list(KERNELS)[-1]
+    roughest = options.kernel == "auto" and kriging.kernel.name in ("matern32", "power-exponential")
     if roughest and not kriging.noise and 1 - model.left_out.q2 > _VISIBLE:
         error = math.sqrt((model.left_out.errors**2).mean())
         return f"the model of {model.name} errs by about {error:.2g}; there may be {doubt}"

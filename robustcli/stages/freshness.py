@@ -6,7 +6,7 @@ from typing import Any
 
 from robustcli.errors import Exit, PoorFitError, StaleError
 from robustcli.stages.context import Context
-from robustcli.stages.graph import STAGES, Stage, writer
+from robustcli.stages.graph import RULES, STAGES, Stage, writer
 from robustcli.store.run_directory import file_name
 
 _MOST_REASONS = 4
@@ -25,11 +25,18 @@ def input_hashes(stage: Stage, context: Context) -> dict[str, str]:
     return artifacts | stage.files(context.study)
 
 
+def written_by(stage: Stage, context: Context) -> list[str]:
+    """With the extras that it wrote for this study."""
+    provenance = context.directory.provenance(stage.writes[0])
+    extras = provenance.summary.get("extras", ()) if provenance else ()
+    return [*stage.writes, *(name for name in stage.extras if name in extras)]
+
+
 def own_state(stage: Stage, context: Context) -> State:
     """Judged by the files as they are, whether or not earlier stages are up to date."""
     if reason := stage.skipped_because(context.study):
         return State("skipped", reason)
-    for name in stage.writes:
+    for name in written_by(stage, context):
         artifact, file = context.directory.find(name), file_name(name)
         if artifact is None:
             return State("missing", f"there is no {file}")
@@ -41,7 +48,9 @@ def own_state(stage: Stage, context: Context) -> State:
         if artifact.provenance is None or artifact.provenance.stage != stage.name:
             return State("stale", f"{file} was changed outside robustcli")
     settings, inputs = stage.settings(context.study), input_hashes(stage, context)
-    for provenance in filter(None, map(context.directory.provenance, stage.writes)):
+    for provenance in filter(None, map(context.directory.provenance, written_by(stage, context))):
+        if provenance.format_version == 1:
+            settings.pop(RULES, None)  # its designs covered the whole box, and their runs stand
         reasons = [
             f"{key} changed{_from_to(provenance.config, settings, key)}"
             for key in _differences(provenance.config, settings)

@@ -25,6 +25,7 @@ class Observations:
     runs: pd.DataFrame
     box: Box
     environment: Environment
+    is_seeded: bool = False  # the simulator asks for a seed, so it is known to be random
 
     @cached_property
     def decisions(self) -> Floats:
@@ -42,8 +43,33 @@ class Observations:
     def ok(self) -> Flags:
         return np.asarray(self.runs["_status"] == "ok")
 
+    @property
+    def is_replicated(self) -> bool:
+        return bool(self.runs.duplicated(["_point", "_scenario"]).any())
+
     def output(self, name: str) -> Floats:
         return np.asarray(self.runs[name], dtype=float)
+
+    def samples(self, output: str, rows: Ints, groups: Ints, size: int) -> tuple[Floats, bool]:
+        """The rows' outputs as (group, replication), padded with NaN, and whether they are paired.
+
+        They are if each replication is labelled, and has one seed throughout a scenario.
+        """
+        runs, values = self.runs.iloc[rows], self.output(output)[rows]
+        labels = np.unique(runs["_replication"], return_inverse=True)[1]
+        # One run that stands in the table twice, as sampled scenarios can, is no replication.
+        own = pd.DataFrame(
+            {"group": groups, "label": labels, "seed": runs["_seed"].to_numpy(), "value": values}
+        )
+        own = own.drop_duplicates() if labels.any() else own
+        labelled = bool(labels.any()) and not own.duplicated(["group", "label"]).any()
+        if not labelled:
+            own = own.sort_values("value")
+            own["label"] = own.groupby("group").cumcount()
+        table = np.full((size, own["label"].max() + 1), np.nan)
+        table[own["group"], own["label"]] = own["value"]
+        shared = runs.groupby(["_scenario", "_replication"])["_seed"].agg(["nunique", "size"])
+        return table, bool(labelled and (shared["nunique"] == 1).all() and shared["size"].max() > 1)
 
     def require_variation(self, rows: Ints) -> None:
         """A factor that never moves would silently seem to have no effect."""
@@ -56,7 +82,7 @@ class Observations:
                 raise InputError(f'{self.source}: column "{name}" {cause}')
 
     def require_size(self, points: int) -> None:
-        if points > limits.KRIGING_POINTS:
+        if points > limits.KRIGING_POINTS and self.study.config.fit.metamodel != "rsm":
             cause = f"{points:,} different points are past Kriging's limit"
             raise InputError(f"{self.source}: {cause} of {limits.KRIGING_POINTS:,}")
 
@@ -83,6 +109,11 @@ class Scattered:
 
     def y(self, output: str) -> Floats:
         return _averages(self._observations.output(output)[self._good], self._groups, len(self.x))
+
+    def samples(self, output: str) -> tuple[Floats, bool]:
+        if len(self._good) == len(self.x):
+            return self.y(output)[:, None], False
+        return self._observations.samples(output, self._good, self._groups, len(self.x))
 
 
 class Crossed:
@@ -155,6 +186,14 @@ class Crossed:
         cells = _averages(self._observations.output(output)[ok], self._cells[ok], size)
         return np.asarray(cells.reshape(self._shape)[self.kept])
 
+    def samples(self, output: str) -> tuple[Floats, bool]:
+        """As (point, scenario, replication), and whether points share their random numbers."""
+        if self._counts(self._ok).max() == 1:
+            return self.table(output)[..., None], False
+        rows, size = np.flatnonzero(self._ok), self._shape[0] * self._shape[1]
+        table, is_paired = self._observations.samples(output, rows, self._cells[rows], size)
+        return table.reshape(*self._shape, -1)[self.kept], is_paired
+
     def scenarios(self, fine: Scenarios) -> tuple[Scenarios, bool]:
         """The weighted scenarios, and whether their weights are too rough to take statistics with.
 
@@ -176,9 +215,9 @@ class Crossed:
             if observations.environment.is_represented_by(weighted):
                 return Scenarios(self.conditions, weighted.weights), False
             if count <= MOST_INTERPOLATED_SCENARIOS:
-                nearest = KDTree(self.conditions).query(fine.values)[1]
+                distances, nearest = KDTree(self.conditions).query(fine.values)
                 shares = np.bincount(nearest, fine.weights, count).astype(float)
-                return Scenarios(self.conditions, shares), True
+                return Scenarios(self.conditions, shares), bool(distances.max() > 1e-8)
         # A sample of a discrete factor repeats its values; a repeat of every run does not count.
         repeats = np.maximum(np.median(self._counts(self._regular)[self.kept], axis=0), 1).astype(
             int

@@ -1,40 +1,65 @@
 """`optimize`: the robust solution, beside the classic one that ignores the uncertainty."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from robustcli.config.study import Study
 from robustcli.errors import Exit
+from robustcli.robust.ball import grow_ball
+from robustcli.robust.expressions import evaluate
+from robustcli.robust.margins import chance_met
 from robustcli.robust.model import Model
-from robustcli.robust.solver import Solution, Solver
+from robustcli.robust.optimality import Optimality
+from robustcli.robust.solver import Solution, Solver, functions_of
 from robustcli.sampling.streams import stream
+from robustcli.stages import ambiguity
 from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import read_model, records, solutions_frame
+from robustcli.stages.solutions import read_model, records, solutions_frame, solver_for
 
 _EXTRAPOLATION = 0.1  # of a decision's range
 
 
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
-    solver = Solver(model, study.problem, stream(study.config.seed, "solver"))
-    best = solver.optimum()
+    tables: dict[str, pd.DataFrame] = {}
+    if study.config.optimize.ambiguity.method == "ball":
+        solve = partial(solver_for, study, problem=study.problem)
+        steps = list(grow_ball(model, study.problem, study.config.optimize.ambiguity.step, solve))
+        model, solver, best = steps[-1].model, steps[-1].solver, steps[-1].solution
+        tables["ball"] = ambiguity.ball_trace(study, steps)
+    else:
+        solver = solver_for(study, model, study.problem)
+        best = solver.optimum()
     if not np.isfinite(best.objective):
         key = "minimize" if study.problem.objective.sign > 0 else "maximize"
         raise study.error(("optimize", key), "is undefined wherever the constraints hold")
     optimum = solutions_frame(study, model, [best])
-    constraints = _constraints(study, solver, best)
-    classic = solutions_frame(study, model, _classic(study, model, solver))
-    summary = {
+    constraints, optimality = _constraints(study, model, solver, best), solver.optimality(best)
+    classic = _classic(study, model, solver)
+    tables |= {"optimum": optimum, "classic": solutions_frame(study, model, classic)}
+    tables["constraints"] = _first_order(study, model, best, constraints, optimality)
+    tables |= ambiguity.price(study, model, best, classic) | ambiguity.worst_case(
+        study, model, best
+    )
+    for constraint, binds, multiplier in zip(
+        constraints, optimality.binding, optimality.multipliers, strict=True
+    ):
+        constraint |= {"binds": bool(binds), "multiplier": float(multiplier)}
+    summary: dict[str, Any] = {
         "objective": study.problem.objective.text,
         "optimum": records(optimum)[0],
-        "classic": next(iter(records(classic)), None),
+        "classic": next(iter(records(tables["classic"])), None),
         "constraints": constraints,
+        "kkt": {"holds": optimality.holds and best.feasible, "residual": optimality.residual},
+        **{name: records(tables[name]) for name in ("price", "ball") if name in tables},
+        **ambiguity.summary(study, model),
     }
-    exit_code = Exit.DONE if best.feasible else Exit.INFEASIBLE
-    return Outcome(
-        {"optimum": optimum, "classic": classic}, summary, _doubts(model, best), exit_code
-    )
+    warnings = _doubts(model, best) + ambiguity.warnings(study, model)
+    return Outcome(tables, summary, warnings, Exit.DONE if best.feasible else Exit.INFEASIBLE)
 
 
 def _classic(study: Study, model: Model, robust: Solver) -> list[Solution]:
@@ -46,19 +71,56 @@ def _classic(study: Study, model: Model, robust: Solver) -> list[Solution]:
     return [robust.judge(solver.optimum().point)]
 
 
-def _constraints(study: Study, solver: Solver, best: Solution) -> list[dict[str, Any]]:
-    return [
-        {
-            "constraint": str(constraint),
-            "expression": constraint.text,
-            "relation": constraint.relation,
-            "bound": constraint.bound,
-            "value": best.levels[at] if np.isfinite(best.levels[at]) else None,
-            "holds": at not in best.broken,
-            "attainable": solver.attainable(at) if at in best.broken else None,
-        }
-        for at, constraint in enumerate(study.problem.constraints)
+def _constraints(
+    study: Study, model: Model, solver: Solver, best: Solution
+) -> list[dict[str, Any]]:
+    values, rows = model.symbols(study.problem.statistics, best.point[None]), []
+    for at, constraint in enumerate(study.problem.constraints):
+        level = float(evaluate(constraint.expression, values).item())
+        slack, is_finite = constraint.sign * (constraint.bound - level), math.isfinite(level)
+        rows.append(
+            {
+                "constraint": str(constraint),
+                "expression": constraint.text,
+                "relation": constraint.relation,
+                "bound": constraint.bound,
+                "value": level if is_finite else None,
+                "holds": at not in best.broken,
+                "attainable": solver.attainable(at) if at in best.broken else None,
+                "slack": slack if is_finite else None,
+                "probability": chance_met(model, constraint, best.point, slack)
+                if is_finite
+                else 0.0,
+            }
+        )
+    return rows
+
+
+def _first_order(
+    study: Study,
+    model: Model,
+    best: Solution,
+    constraints: list[dict[str, Any]],
+    optimality: Optimality,
+) -> pd.DataFrame:
+    """A row for the objective and for each constraint, with gradients in the decisions' units."""
+    signs = np.array([criterion.sign for criterion in study.problem.criteria])
+    slopes = functions_of(model, study.problem).gradients(best.point)[1]
+    gradients = signs[:, None] * slopes / model.box.slope(best.point)
+    columns: dict[str, Any] = {"_function": [c.text for c in study.problem.criteria]}
+    columns["_relation"] = [
+        "minimize" if signs[0] > 0 else "maximize",
+        *(c["relation"] for c in constraints),
     ]
+    for key in ("value", "bound", "slack", "probability"):
+        first = best.objective if key == "value" else None
+        columns[f"_{key}"] = np.array([first, *(each[key] for each in constraints)], dtype=float)
+    columns["_binds"] = [False, *optimality.binding]
+    columns["_multiplier"] = [math.nan, *optimality.multipliers]
+    columns |= {
+        f"gradient({name})": g for name, g in zip(model.decisions, gradients.T, strict=True)
+    }
+    return pd.DataFrame(columns | {"_norm": np.linalg.norm(gradients, axis=1)})
 
 
 def _doubts(model: Model, best: Solution) -> list[str]:

@@ -1,17 +1,15 @@
 """`pareto`: the optimum for each of a range of thresholds."""
 
 from robustcli.errors import Exit
-from robustcli.robust.solver import Solver
-from robustcli.sampling.streams import stream
 from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import read_model, records, solutions_frame
+from robustcli.stages.solutions import read_model, records, solutions_frame, solver_for
 
 
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     trade_off, wanted = study.trade_off, study.config.pareto.thresholds
     assert trade_off is not None
-    solver = Solver(model, trade_off.problem, stream(study.config.seed, "solver"))
+    solver = solver_for(study, model, trade_off.problem)
     thresholds, solutions = zip(*solver.frontier(trade_off.varied, wanted), strict=True)
     frontier = solutions_frame(study, model, solutions, trade_off.problem.statistics)
     frontier.insert(0, "_threshold", thresholds)

@@ -20,7 +20,7 @@ def predict(context: Context, path: Path) -> pd.DataFrame:
     study, model = context.study, read_model(context)
     table = read_table(path, model.decisions, model.fixed_names)
     values = {name: _decision(context, table, name) for name in table.columns}
-    if ignored := [name for name in study.config.environment if name in table.header]:
+    if ignored := [name for name in study.environment if name in table.header]:
         cause = "the statistics are over the whole environment"
         context.reporter.warn(f"{path}: ignoring {', '.join(ignored)}, as {cause}")
     frame = _as_given(study, table, values)

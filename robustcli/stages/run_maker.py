@@ -33,7 +33,7 @@ class Caller:
 
     def __init__(self, context: Context, work: Path) -> None:
         self._context, self._options = context, context.study.config.simulator
-        self._simulator = simulator_of(context.study, work, context.repeat_runs)
+        self.simulator = simulator_of(context.study, work, context.repeat_runs)
         self._key = ("simulator", "python" if self._options.command is None else "command")
         self._stack = contextlib.ExitStack()
         self._pool: LocalPool | DaskPool | None = None
@@ -48,11 +48,11 @@ class Caller:
         study, timeout = self._context.study, self._options.timeout
         execution, jobs = study.config.execution, self._context.jobs
         if execution.dask is None or not tasks:
-            return LocalPool(self._simulator, jobs, timeout, execution.threads, ready=tasks or 1)
+            return LocalPool(self.simulator, jobs, timeout, execution.threads, ready=tasks or 1)
         from robustcli.simulators.cluster import DaskPool
 
         settings = execution.dask.model_dump(exclude_none=True)
-        bundle, note = bundle_of(study, self._simulator), self._context.reporter.note
+        bundle, note = bundle_of(study, self.simulator), self._context.reporter.note
         return DaskPool(bundle, settings, jobs, timeout, execution.threads, note)
 
     def _groups(self, runs: Sequence[Run]) -> Iterable[Sequence[Run]]:
@@ -73,8 +73,8 @@ class Caller:
         def report(ended: Sequence[Run], results: list[Result]) -> None:
             for at, result in enumerate(results):
                 if result.status != "ok":
-                    if isinstance(self._simulator, CommandSimulator):
-                        results[at] = self._simulator.explained(ended[at], result)
+                    if isinstance(self.simulator, CommandSimulator):
+                        results[at] = self.simulator.explained(ended[at], result)
                     failures.append((ended[at], results[at]))
             finished(ended, results)
 
@@ -92,8 +92,8 @@ class Caller:
 
     def failure(self, run: Run, result: Result) -> str:
         error = result.error
-        if isinstance(self._simulator, CommandSimulator):
-            work = self._simulator.work
+        if isinstance(self.simulator, CommandSimulator):
+            work = self.simulator.work
             shown = work.relative_to(Path.cwd()) if work.is_relative_to(Path.cwd()) else work
             error = error.replace(f"folder is {work.name}/", f"folder is {shown}/")
         name = self._options.python or self._options.words[0]
@@ -160,6 +160,15 @@ class RunMaker:
                 run = runs[at]
                 self._failures[run_keys(run.inputs, [run.seed], run.replication)[0]] = result
                 self.first_failure = self.first_failure or self._caller.failure(run, result)
+
+    def uses_seeds(self, runs: pd.DataFrame) -> bool:
+        """Whether the simulator shows that it is random, by asking for a seed."""
+        simulator = self._caller.simulator
+        if isinstance(simulator, CommandSimulator):
+            texts = [*simulator.words, *simulator.templates.values()]
+            return any(f.name == "_seed" for text in texts for f in getattr(text, "fields", ()))
+        first = batch_of(runs[runs["_status"] == "ok"][:1], list(self._context.study.factors))
+        return any(not self.journal.find(run.inputs, -2, run.replication) for run in first)
 
     def recorded(self, design: pd.DataFrame) -> pd.DataFrame:
         """The design with the outputs that are known."""

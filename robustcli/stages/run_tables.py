@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustcli.arrays import Floats
+from robustcli.arrays import Floats, Ints
 from robustcli.config.study import Study
 from robustcli.sampling.streams import run_seeds
 from robustcli.stages.context import Context
@@ -33,6 +33,21 @@ def matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
     return np.ascontiguousarray(frame[names].to_numpy(dtype=float))
 
 
+def seeds_for(study: Study, frame: pd.DataFrame, replications: Any) -> Ints:
+    """With common random numbers, a seed follows from the scenario and the replication alone."""
+    common = study.config.design.common_random_numbers
+    names = study.uncertain_factors if common else study.varying_factors
+    keys = frame[names].assign(_replication=replications)
+    groups = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+    first = keys.iloc[np.unique(groups, return_index=True)[1]]
+    seeds = np.empty(len(first), dtype=np.int64)
+    for replication, rows in first.groupby("_replication").indices.items():
+        seeds[rows] = run_seeds(
+            study.config.seed, matrix(first.iloc[rows], names), int(replication)
+        )
+    return np.asarray(seeds[groups])
+
+
 def runs_frame(study: Study, values: Mapping[str, Floats], **given: Any) -> pd.DataFrame:
     """A design from its factors' values. Bookkeeping that is not `given` follows from them."""
     count = len(next(iter({**values, **given}.values())))
@@ -43,15 +58,13 @@ def runs_frame(study: Study, values: Mapping[str, Floats], **given: Any) -> pd.D
             frame.groupby(names, sort=False).ngroup().to_numpy() if names else np.zeros(count, int)
         )
 
-    scenario = groups(study.uncertain_factors)
-    first = np.unique(scenario, return_index=True)[1]
-    seeds = run_seeds(study.config.seed, matrix(frame, study.uncertain_factors)[first])
+    replications = given.get("_replication", np.zeros(count, int))
     bookkeeping = {
         "_run": np.arange(count),
         "_point": groups(study.free_decisions),
-        "_scenario": scenario,
-        "_replication": np.zeros(count, int),
-        "_seed": seeds[scenario],
+        "_scenario": groups(study.uncertain_factors),
+        "_replication": replications,
+        "_seed": seeds_for(study, frame, replications),
         "_weight": np.ones(count),
     }
     return pd.concat([pd.DataFrame(bookkeeping | given), frame], axis=1)

@@ -12,6 +12,7 @@ from robustcli.stages.freshness import (
     own_state,
     require_accepted_fit,
     require_fresh,
+    written_by,
 )
 from robustcli.stages.graph import Stage
 from robustcli.store.provenance import Provenance
@@ -46,7 +47,7 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
     fresh = state.name == "fresh" and not force and not _has_runs_to_add(stage, context)
     this_time: dict[str, Any] = {}
     if fresh:
-        for name in stage.writes:
+        for name in written_by(stage, context):
             directory.touch(name)
         reporter.note(f"{stage.name}: up to date, nothing to do")
     else:
@@ -79,9 +80,13 @@ def _execute(stage: Stage, context: Context) -> Outcome:
     with threadpool_limits(1):
         outcome: Outcome = execute(context)
     summary = outcome.summary | {"warnings": outcome.warnings}
+    if extras := [name for name in stage.extras if name in outcome.tables]:
+        summary["extras"] = extras
+    for name in set(stage.extras) - set(extras):
+        context.directory.remove(name)
     settings = stage.settings(context.study)
     provenance = Provenance(stage.name, settings, inputs, summary, int(outcome.exit_code))
-    for name in stage.writes:
+    for name in (*stage.writes, *extras):
         if kept := context.directory.write(name, outcome.tables[name], provenance):
             context.reporter.warn(f"the file that stood here is kept as {kept}")
     context.reporter.detail(f"{stage.name}: took {time.monotonic() - started:.2f} s")

@@ -14,6 +14,7 @@ from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
 from robustcli.simulators.runs import Result, Run
 from robustcli.stages.context import Context, Outcome
+from robustcli.stages.replications import replicated, until_precise
 from robustcli.stages.run_maker import NO_RESULT, Caller, RunMaker
 from robustcli.stages.run_tables import describe_failures, describe_run, read_runs, read_users_runs
 from robustcli.stages.simulator_setup import rounding_warnings
@@ -24,20 +25,24 @@ def execute(context: Context) -> Outcome:
     if (table := study.config.simulator.table) is not None:
         runs = _look_up(study, design, study.file(table))
         return Outcome({"simulations": runs}, _counts(runs), this_time={"made": 0})
+    design = replicated(study, design)
     with RunMaker(context) as maker:
         if context.results_from is not None:
             return _import(context, design, context.results_from, maker)
         for warning in rounding_warnings(study, design):
             context.reporter.warn(warning)
-        runs = maker.results(design)
+        runs, imprecise = until_precise(study, design, maker.results)
+        seeded = maker.uses_seeds(runs)
     summary = _counts(runs) | {"journal": maker.journal.path.name}
-    summary["waiting"] = summary["failed"]
+    summary |= {"waiting": summary["failed"], "seeded": seeded}
     if summary["failed"] == len(runs):
         raise RobustError(f"all {len(runs):,} runs failed. {maker.first_failure}")
     if summary["failed"]:
         context.reporter.warn(maker.first_failure)
     warnings = [f"{text}; `simulate` tries them again" for text in describe_failures(study, runs)]
-    return Outcome({"simulations": runs}, summary, warnings, this_time={"made": maker.made})
+    return Outcome(
+        {"simulations": runs}, summary, warnings + imprecise, this_time={"made": maker.made}
+    )
 
 
 def _counts(runs: pd.DataFrame) -> dict[str, Any]:

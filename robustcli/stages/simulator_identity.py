@@ -98,12 +98,21 @@ def table_hash(study: Study) -> dict[str, str]:
     return _hashes(study, "table", [] if table is None else [table])
 
 
+def history_hashes(study: Study) -> dict[str, str]:
+    for factor, name in study.history_files.items():
+        if not study.file(name).is_file():
+            raise study.error(
+                (*study.key_of(factor), "data"), f"there is no file {study.file(name)}"
+            )
+    return {name: hash_file(study.file(name)) for name in study.history_files.values()}
+
+
 def dakota_order(study: Study) -> dict[str, Any]:
     """A Dakota driver may go by position, so here the order of the config's names counts."""
     options = study.config.simulator
     if options.protocol != "dakota":
         return {}
-    return {"the order of names": [*study.factors, *options.parameters, *study.config.outputs]}
+    return {"the order of names": [*study.inputs, *options.parameters, *study.config.outputs]}
 
 
 def _identity(study: Study, version: str | None) -> dict[str, Any]:

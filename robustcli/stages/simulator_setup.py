@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustcli import limits
-from robustcli.config.study import Study
+from robustcli.config.study import Study, error_name
 from robustcli.simulators.bundle import Bundle
 from robustcli.simulators.command import Beside, CommandSimulator
 from robustcli.simulators.python import PythonSimulator
@@ -33,8 +33,11 @@ def simulator_of(
     options, outputs = study.config.simulator, list(study.config.outputs)
     if options.command is None:
         kind = VectorizedSimulator if options.vectorized else PythonSimulator
-        return kind(source_of(study), list(study.factors), options.parameters, outputs)
-    examples: dict[str, Any] = {name: 1 if f.whole else 1.5 for name, f in study.factors.items()}
+        return kind(source_of(study), study.inputs, options.parameters, outputs)
+    fractional = {name for name, factor in study.factors.items() if not factor.whole}
+    examples: dict[str, Any] = {
+        name: 1.5 if fractional & {name, error_name(name)} else 1 for name in study.inputs
+    }
     examples |= options.parameters | {"_seed": 1, "_run": 1, "_replication": 0}
     try:
         words = [

@@ -1,6 +1,7 @@
 """Between points of a fitted model and rows of a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.robust.expressions import evaluate
 from robustcli.robust.model import Model
-from robustcli.robust.solver import Solution
+from robustcli.robust.problem import Problem
+from robustcli.robust.solver import Solution, Solver
+from robustcli.robust.statistics import REDUCTIONS
+from robustcli.sampling.streams import stream
 from robustcli.stages.context import Context
 from robustcli.stages.run_tables import factor_columns, matrix
 from robustcli.store.exports import records as records
@@ -18,7 +22,17 @@ from robustcli.store.model_file import model_from_frame
 
 
 def read_model(context: Context) -> Model:
-    return model_from_frame(context.directory.read("model"))
+    study, model = context.study, model_from_frame(context.directory.read("model"))
+    plain = all(statistic.kind in REDUCTIONS for statistic in study.all_statistics)
+    if plain and not study.has_history and study.config.optimize.randomness == "average":
+        return model
+    from robustcli.stages.space import outlook_of  # scipy.stats is slow to load
+
+    return replace(model, outlook=outlook_of(study))
+
+
+def solver_for(study: Study, model: Model, problem: Problem) -> Solver:
+    return Solver(model, problem, stream(study.config.seed, "solver"), study.config.optimize.safety)
 
 
 def decision_columns(study: Study, model: Model, points: Floats) -> dict[str, Any]:

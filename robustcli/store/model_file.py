@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustcli.metamodels.kernels import KERNELS, Kernel
+from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
+from robustcli.metamodels.replications import Scatter
 from robustcli.metamodels.stretch import Stretch
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.model import Model
+from robustcli.robust.rsm import RsmResponse
 from robustcli.robust.surfaces import DeviationSurface, DirectSurface
 from robustcli.robust.two_level import TwoLevelResponse
 from robustcli.sampling.axes import Axis, Box
@@ -37,6 +39,9 @@ _RECORDS = {
         DirectSurface,
         DeviationSurface,
         TwoLevelResponse,
+        RsmResponse,
+        PowerExponential,
+        Scatter,
     )
 }
 _SCALARS = {"bool": bool, "int": int, "float": float}
@@ -55,7 +60,8 @@ def _rows(part: str, value: Any) -> Iterator[tuple[Any, ...]]:
     if dataclasses.is_dataclass(value):
         yield row(type(value).__name__)
         for field in dataclasses.fields(value):
-            yield from _rows(f"{part}.{field.name}", getattr(value, field.name))
+            if field.metadata.get("stored", True):
+                yield from _rows(f"{part}.{field.name}", getattr(value, field.name))
     elif isinstance(value, tuple):
         yield row("tuple")
         for index, item in enumerate(value):

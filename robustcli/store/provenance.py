@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from robustcli.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = b"robustcli"
 
 
@@ -23,9 +23,10 @@ class Provenance:
     summary: dict[str, Any]  # what it reported, so that a repeated command can say the same
     exit_code: int
     content: str = ""  # the table's hash when written; another one means that it was edited
+    format_version: int = FORMAT_VERSION
 
     def encode(self) -> bytes:
-        head = {"format_version": FORMAT_VERSION, "config_hash": hash_json(self.config)}
+        head = {"config_hash": hash_json(self.config)}
         return json.dumps(head | asdict(self)).encode()
 
     @classmethod

@@ -88,6 +88,13 @@ class RunDirectory:
             shutil.copyfile(self.path(name), partial)
         return kept
 
+    def remove(self, name: str) -> None:
+        """For an artifact that the study no longer has. A user's own file is kept aside."""
+        if self.find(name) is not None:
+            self._keep_users_file(name)
+            self.path(name).unlink()
+            self._found[name] = None
+
     def touch(self, name: str) -> None:
         os.utime(self.path(name))
 

@@ -1,0 +1,70 @@
+"""Keeping design points where the constraints between decisions hold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from robustcli.arrays import Flags, Floats, distinct_points
+from robustcli.sampling.axes import Box
+
+_MOST_ENUMERATED = 200_000
+_STEP = 1e-6
+_PROJECTIONS = 40
+
+
+@dataclass(frozen=True)
+class Allowed:
+    box: Box
+    excess: Callable[[Floats], Floats]  # values -> (point, rule); at most 0 where a rule holds
+
+    def holds(self, unit: Floats) -> Flags:
+        return np.asarray((self.excess(self.box.settle(unit)) <= 0).all(axis=1))
+
+    def _projected(self, unit: Floats) -> Floats:
+        """Newton steps towards the rule that is broken most, for a region too thin to hit."""
+        rows = np.arange(len(unit))
+        for _ in range(_PROJECTIONS):
+            excess = np.nan_to_num(self.excess(self.box.from_unit(unit)), posinf=0, neginf=0)
+            worst, inward = excess.argmax(axis=1), np.where(unit > 0.5, -_STEP, _STEP)
+            moved = (self.box.from_unit(unit + inward * axis) for axis in np.eye(unit.shape[1]))
+            after = np.column_stack([self.excess(values)[rows, worst] for values in moved])
+            slopes = np.nan_to_num((after - excess[rows, worst, None]) / inward, posinf=0, neginf=0)
+            slopes *= ~(((unit <= 0) & (slopes > 0)) | ((unit >= 1) & (slopes < 0)))
+            lengths = excess[rows, worst].clip(0) / (slopes**2).sum(axis=1).clip(1e-100)
+            unit = np.clip(unit - (1 + 1e-7) * lengths[:, None] * slopes, 0, 1)
+        return unit
+
+    def pool(self, count: int, rng: np.random.Generator) -> Floats:
+        """Allowed points in the unit box, some on the rules' boundary. It may be empty."""
+        box = self.box
+        if box.size <= _MOST_ENUMERATED:
+            unit = box.to_unit(box.every_point())
+        else:
+            unit = rng.random((20 * count + 2000, len(box)))
+            forbidden = unit[~self.holds(unit)][: 4 * count + 500]
+            unit = box.snap(
+                np.vstack([unit, self._projected(forbidden)] if len(forbidden) else [unit])
+            )
+        return distinct_points(unit[self.holds(unit)])
+
+    def mend(self, unit: Floats, rng: np.random.Generator) -> Floats:
+        """Each forbidden row gets the allowed decisions that leave it farthest from the rest.
+
+        Further columns, the environment's, stay. Rows drop out if too few points are allowed.
+        """
+        width = len(self.box)
+        good = self.holds(unit[:, :width])
+        if good.all():
+            return unit
+        pool, unit = self.pool(len(unit), rng), unit.copy()
+        nearest = cdist(pool, unit[good, :width]).min(axis=1, initial=np.inf)
+        for row in np.flatnonzero(~good) if len(pool) else ():
+            if nearest.max() < 1e-9:
+                if unit.shape[1] == width:
+                    break
+                nearest[:] = np.inf  # in another environment, the same decisions are new
+            unit[row, :width], good[row] = pool[np.argmax(nearest)], True
+            nearest = np.minimum(nearest, cdist(pool, unit[row : row + 1, :width])[:, 0])
+        return unit[good]

@@ -1,0 +1,109 @@
+"""Scenarios for statistics that look at tails and cells, where matching moments is no help."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from robustcli.arrays import Floats, Ints
+from robustcli.sampling.dependent import DependentEnvironment, cross_indices
+from robustcli.sampling.designs import sobol
+from robustcli.sampling.distributions import REACH
+from robustcli.sampling.environment import Environment
+from robustcli.sampling.history import History
+from robustcli.sampling.weighted import Scenarios
+
+_COUNT = 4096
+_MOST_ENUMERATED = 20_000
+_LINE = np.linspace(-5, 5, 2001)
+_EXTRA_VARIANCE = 2.0  # shared among the factors: fuller tails, at little cost in the weights
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Weighted scenarios in unit coordinates, and what is known of each."""
+
+    scenarios: Scenarios
+    is_exact: bool  # they are all that can happen, so the output's distribution has steps
+    history_rows: Ints  # (scenario, history)
+    noise_scores: Floats  # a normal score for the simulator's own randomness
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The joint cells of all histories, and scenarios that average within each."""
+
+    conditions: Floats  # in unit coordinates, sorted by cell
+    starts: Ints  # each cell's first scenario
+    shares: Floats  # of each scenario in its cell
+    observed: Floats  # each cell's frequency
+
+    def averages(self, values: Floats) -> Floats:
+        return np.add.reduceat(values * self.shares, self.starts, axis=-1)
+
+    def spread(self, by_cell: Floats) -> Floats:
+        """The weight of each scenario, given that of each cell."""
+        sizes = np.diff(np.append(self.starts, len(self.shares)))
+        return np.asarray(np.repeat(by_cell, sizes, axis=-1) * self.shares)
+
+
+def histories_of(environment: Environment) -> tuple[History, ...]:
+    return environment.histories if isinstance(environment, DependentEnvironment) else ()
+
+
+def dense_rule(environment: Environment, with_noise: bool, rng: np.random.Generator) -> Rule:
+    histories = histories_of(environment)
+    if not with_noise and (exact := _enumerated(environment, rng)) is not None:
+        return exact
+    dimensions = len(environment) + with_noise
+    if dimensions == 1 and not histories:
+        scores, log_weights = _LINE[:, None], -0.5 * _LINE**2
+    else:
+        width = math.sqrt(1 + _EXTRA_VARIANCE / (dimensions + 1))
+        scores = width * special.ndtri(sobol(_COUNT, dimensions, rng).clip(1e-9, 1 - 1e-9))
+        log_weights = -0.5 * (scores**2).sum(axis=1) * (1 - width**-2)
+    own, weights = scores[:, : len(environment)].clip(-REACH, REACH), np.exp(log_weights)
+    scenarios = environment.in_unit(Scenarios(environment.at_scores(own), weights / weights.sum()))
+    rows = np.empty((len(scores), 0), dtype=np.int64)
+    if isinstance(environment, DependentEnvironment):
+        rows = environment.history_rows(own)
+    return Rule(scenarios, False, rows, scores[:, -1] * with_noise)
+
+
+def _enumerated(environment: Environment, rng: np.random.Generator) -> Rule | None:
+    histories = histories_of(environment)
+    observed = {column for history in histories for column in history.columns}
+    drawn = [f for column, f in enumerate(environment.factors) if column not in observed]
+    sizes = [len(history.rows) for history in histories]
+    size = math.prod(f.axis.high - f.axis.low + 1 if f.discrete else math.inf for f in drawn)
+    correlated = isinstance(environment, DependentEnvironment) and environment.correlated
+    if size * math.prod(sizes) > _MOST_ENUMERATED or correlated:
+        return None
+    scenarios = Environment(tuple(drawn)).every_scenario()
+    rows = cross_indices([*sizes, len(scenarios)])[:, :-1]
+    if isinstance(environment, DependentEnvironment):
+        scenarios = environment.crossed([(h.rows, h.weights) for h in histories], scenarios)
+    scenarios = replace(scenarios, weights=scenarios.weights / scenarios.weights.sum())
+    return Rule(environment.in_unit(scenarios), True, rows, np.zeros(len(scenarios)))
+
+
+def cells_of(environment: DependentEnvironment, rng: np.random.Generator) -> Cells:
+    """A cell's value is the average over its own observations, unless these are too many."""
+    histories = environment.histories
+    least = 2 * len(environment.drawn) + 1
+    whole = math.prod(len(history.rows) for history in histories) * least <= _MOST_ENUMERATED
+    parts = [(h.rows, h.weights) if whole else h.representatives() for h in histories]
+    labels = [h.cells if whole else np.arange(h.cell_count) for h in histories]
+    sizes = [len(each) for each in labels]
+    drawn = environment.drawn_rule(min(_COUNT // math.prod(sizes), 64), rng)
+    scenarios, picks = environment.crossed(parts, drawn), cross_indices([*sizes, len(drawn)])
+    own = tuple(each[chosen] for each, chosen in zip(labels, picks.T, strict=False))
+    cells = np.ravel_multi_index(own, [history.cell_count for history in histories])
+    observed = np.bincount(cells, scenarios.weights).astype(float)
+    even = drawn.weights[picks[:, -1]] / np.bincount(cells, drawn.weights[picks[:, -1]])[cells]
+    shares = np.where(observed[cells] > 0, scenarios.weights / observed[cells].clip(1e-300), even)
+    order = np.argsort(cells, kind="stable")
+    starts = np.searchsorted(cells[order], np.arange(len(observed)))
+    conditions = environment.box.to_unit(scenarios.values[order])
+    return Cells(conditions, starts, shares[order], observed / observed.sum())
