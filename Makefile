@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint accuracy
+.PHONY: demo test lint accuracy bench
 
 demo: .venv/.installed
 	$(BIN)/robustcli run configs/eoq_approach1.yaml
@@ -17,6 +17,14 @@ lint: .venv/.installed-dev
 
 accuracy: .venv/.installed
 	$(BIN)/python -m benchmarks.accuracy
+
+bench: .venv/.installed-dev .venv-peers/.installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("robustcli needs Python 3.11 or later; try: make PYTHON=python3.12")'

@@ -13,6 +13,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 ROOT = Path(__file__).parent.parent
 ROBUSTCLI = (sys.executable, "-m", "robustcli")
 
@@ -78,3 +80,29 @@ def heading(*titles: str) -> None:
 def row(*cells: object) -> None:
     texts = (f"{float(f'{c:.3g}'):g}" if isinstance(c, float) else str(c) for c in cells)
     print("| " + " | ".join(texts) + " |", flush=True)
+
+
+def peers_program(name: str) -> Path:
+    """From the peers' own environment, which `make bench` creates."""
+    return Path(os.environ.get("PEERS_ENV", ROOT / ".venv-peers"), "bin", name)
+
+
+def ask_peer(*words: object) -> Any:
+    """Run the peers' Python, and read the JSON on the last line that it prints."""
+    command_line = [peers_program("python"), *map(str, words)]
+    done = subprocess.run(command_line, cwd=ROOT, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr[-2000:])
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def example(name: str, **sections: Any) -> dict[str, Any]:
+    """A config from configs/, with whole sections replaced. None removes one."""
+    config = yaml.safe_load((ROOT / "configs" / f"{name}.yaml").read_text()) | sections
+    return {key: value for key, value in config.items() if value is not None}
+
+
+def optimum_of(config: dict[str, Any]) -> dict[str, Any]:
+    with study_folder(config) as folder:
+        stages = command(folder, "run", "--until", "optimize")["stages"]
+    return dict(stages["optimize"]["optimum"])

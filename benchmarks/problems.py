@@ -72,9 +72,13 @@ class Problem:
         weights = np.prod(np.meshgrid(*[density] * len(levels)), axis=0).ravel()
         return dict(zip(self.environment, nodes, strict=True)), weights
 
-    def moments(self, decisions: Any) -> tuple[float, float]:
+    def outputs(self, decisions: Any) -> tuple[Floats, Floats]:
+        """The output's distribution, as values and weights."""
         nodes, weights = self._rule
-        y = self.function(**dict(zip(self.decisions, decisions, strict=True)), **nodes)
+        return self.function(**dict(zip(self.decisions, decisions, strict=True)), **nodes), weights
+
+    def moments(self, decisions: Any) -> tuple[float, float]:
+        y, weights = self.outputs(decisions)
         mean = float(weights @ y)
         return mean, float(np.sqrt(weights @ (y - mean) ** 2))
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _STAGE_HELP = {
     "design": "Choose the simulator runs to make.",
     "simulate": "Make the design's runs that were never made, or that failed.",
+    "refine": "Spend a budget of further runs where they matter most.",
     "fit": "Fit metamodels and validate them.",
     "optimize": "Find the best decision within the constraints.",
     "pareto": "Trace the optimum as the threshold moves.",
@@ -78,6 +79,7 @@ def _add_stage_command(name: str) -> None:
         context = replace(
             invocation.context,
             repeat_runs=invocation.force and name == "simulate",
+            restart_search=invocation.force and name == "refine",
             retry_failed=True,
             results_from=results_from,
         )
@@ -115,7 +117,7 @@ def run(invocation: Invocation, until: str | None) -> int:
     code: int = Exit.DONE
     with invocation.context.directory.locked():
         for name, stage in STAGES.items():
-            gap = "" if name in ("design", "simulate") else "\n"
+            gap = "" if name in ("design", "simulate", "refine") else "\n"
             if stage.is_part_of(invocation.context.study):
                 code = max(code, _update(invocation, name, stages.setdefault(name, {}), gap))
             if name == until:

@@ -41,6 +41,12 @@ def _simulate(study: Study, summary: Summary) -> str:
     return text + "".join(f", {count:,} {label}" for label, count in counts.items() if count)
 
 
+def _refine(study: Study, summary: Summary) -> str:
+    failed = f", {summary['failed']:,} failed" * bool(summary["failed"])
+    made = f"{summary['runs']:,} runs in {summary['steps']:,} steps"
+    return f"Refinements: {made}{failed}; {summary['stopped']}"
+
+
 def _fit(study: Study, summary: Summary) -> str:
     rows = [
         (
@@ -243,6 +249,7 @@ def _along(decisions: list[str], by_threshold: dict[float, list[Summary]]) -> st
 _RENDERERS: dict[str, Callable[[Study, Summary], str]] = {
     "design": _design,
     "simulate": _simulate,
+    "refine": _refine,
     "fit": _fit,
     "optimize": _optimize,
     "pareto": _pareto,

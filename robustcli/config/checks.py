@@ -54,6 +54,8 @@ def check_combinations(study: Study, issues: Issues) -> None:
         _check_size(study, issues)
     _check_command(study, issues)
     _check_fit(study, issues)
+    if config.refine is not None and not study.free_decisions:
+        issues.add(("refine",), "has no decision to choose, as all are constant")
     check_environment(study, issues)
     for section in ("refine", "confirm"):
         if getattr(config, section) is not None and config.simulator.table is not None:

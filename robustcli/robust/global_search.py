@@ -34,6 +34,14 @@ class Search:
         self.table = in_chunks(functions.values, self.points, 100)
         self.scales = np.array([_spread(column) for column in self.table.T])
 
+    @staticmethod
+    def rough_goal(functions: Functions, points: Floats, limits: Floats) -> tuple[Goal, Floats]:
+        """The goal of a search that looks at these points alone, and their values."""
+        table = functions.values(points)
+        return Goal(
+            0, limits, np.array([_spread(column) for column in table.T]), functions.hard
+        ), table
+
     def goal(self, target: int, limits: Floats) -> Goal:
         return Goal(target, limits, self.scales, self._functions.hard)
 

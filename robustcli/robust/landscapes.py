@@ -49,6 +49,18 @@ class JointLandscape:
     decisions: int  # how many of its inputs they are
     common: Kriging | None = None  # each replication's share of the error
 
+    @property
+    def has_environment(self) -> bool:
+        return len(self.surface.x.T) > self.decisions
+
+    def own_error_root(self, points: Floats, jointly: bool) -> Floats:
+        """Of the surface alone, with no environment. Unless `jointly`, just the errors' sizes."""
+        if jointly:
+            return np.asarray(
+                self.surface.joint_error_root(points) * np.sqrt(self.surface.error_variance)
+            )
+        return self.surface.standard_error(points)[:, None]
+
     def _features(self, points: Floats) -> Floats:
         return self.surface.features(points, slice(self.decisions))
 

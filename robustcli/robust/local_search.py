@@ -17,6 +17,7 @@ TOLERANCE = 1e-7  # of a function's scale
 _HUGE = 1e12
 _LEANING_COST = 1e4
 _LEAST_MOVE = 1e-9
+_NEAR, _PROBE = 5e-3, 1e-3
 
 
 class _Stalled(Exception):
@@ -74,6 +75,30 @@ def descend(functions: Functions, goal: Goal, starts: Floats) -> list[Floats]:
     whole = whole[distinct_rows(whole.round(3))[0]]
     promising = whole[goal.order(functions.values(whole))[: max(len(starts) // 2, 2)]]
     return [*whole, *(_step_integers(functions, goal, point) for point in promising)]
+
+
+def sharpened(functions: Functions, goal: Goal, point: Floats) -> Floats:
+    """Newton's step to where the target's gradient vanishes, if that is near and no limit binds.
+
+    Around a flat optimum, rounding in a model's values hides differences that its gradient shows.
+    """
+    free = ~functions.box.integers & (point > 2 * _NEAR) & (point < 1 - 2 * _NEAR)
+    values, slopes = functions.gradients(point)
+    if not free.any() or not np.isfinite(slopes).all():
+        return point
+    slope, probes = slopes[goal.target, free], _PROBE * np.eye(len(point))[free]
+    bends = [functions.gradients(point + probe)[1][goal.target, free] - slope for probe in probes]
+    curvature = (np.array(bends) + np.array(bends).T) / (2 * _PROBE)
+    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() <= 0:
+        return point
+    trial = point.copy()
+    trial[free] -= np.linalg.solve(curvature, slope)
+    if np.abs(trial - point).max() > _NEAR:
+        return point
+    found, found_slopes = functions.gradients(trial)
+    flatter = np.linalg.norm(found_slopes[goal.target, free]) < 0.3 * np.linalg.norm(slope)
+    as_good = found[goal.target] <= values[goal.target] + _PROBE * goal.scales[goal.target]
+    return trial if flatter and as_good and goal.excess(found).max() <= 0 else point
 
 
 def _step_integers(functions: Functions, goal: Goal, point: Floats) -> Floats:

@@ -76,7 +76,7 @@ class Model:
         """In their own units. Without `whole`, integer decisions stay where they are put."""
         values = self.box.from_unit(points)
         if whole:
-            values = self.box.settle(points)
+            values = self.box.anywhere(points)
         else:  # undo the rounding of the unit box, so that `S - s >= 10` is judged exactly
             nearly_whole = self.box.integers & (np.abs(values - np.round(values)) < 1e-7)
             values = np.where(nearly_whole, np.round(values), values)

@@ -149,6 +149,9 @@ class OverRange:
     def values(self, points: Floats) -> Floats:
         return in_chunks(lambda rows: self._worst(rows)[0], points, 3 * max(self._basis.shape))
 
+    def places(self, points: Floats) -> Floats:
+        return in_chunks(lambda rows: self._worst(rows)[1], points, 3 * max(self._basis.shape))
+
     def gradient(self, point: Floats) -> tuple[float, Floats]:
         """By Danskin's theorem, that of the output in the worst scenario."""
         value, place = self._worst(point[None])

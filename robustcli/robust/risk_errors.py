@@ -9,12 +9,32 @@ from robustcli.robust.risk import OverRange, OverScenarios
 _SHIFTS = np.linspace(-5, 5, 21)
 _MOST_RESAMPLED_VALUES = 4_000_000
 _FEWEST_RESAMPLES = 50
+_MOST_PLACES, _SAME_PLACE = 16, 0.15
 
 
 def surface_root(risk: OverScenarios | OverRange, points: Floats) -> Floats:
     """The metamodel's error in the scenarios that matter at the first point; see `error_root`."""
+    if isinstance(risk, OverRange) and len(points) > 1:
+        return _root_by_place(risk, points)
     focus = risk.focus(points[0])
     return risk.landscape.error_root(points, focus.conditions, focus.weights)
+
+
+def _root_by_place(risk: OverRange, points: Floats) -> Floats:
+    """A worst case jumps between scenarios, and each of those has an error of its own."""
+    places = risk.places(points)
+    centres, distances = [0], np.abs(places - places[0]).max(axis=1, initial=0)
+    groups = np.zeros(len(points), dtype=int)
+    while len(centres) < _MOST_PLACES and distances.max() > _SAME_PLACE:
+        centres.append(int(np.argmax(distances)))
+        own = np.abs(places - places[centres[-1]]).max(axis=1)
+        groups[own < distances], distances = len(centres) - 1, np.minimum(own, distances)
+    blocks = []
+    for group, centre in enumerate(centres):
+        root = risk.landscape.error_root(points[groups == group], places[centre, None], np.ones(1))
+        blocks.append(np.zeros((len(points), root.shape[1])))
+        blocks[-1][groups == group] = root
+    return np.hstack(blocks)
 
 
 def effect_of_shifts(risk: OverScenarios | OverRange, points: Floats, shifts: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from robustcli.arrays import Floats
 from robustcli.robust.expressions import differentiate, evaluate, statistics_in
 from robustcli.robust.global_search import Search
-from robustcli.robust.local_search import TOLERANCE, Functions
+from robustcli.robust.local_search import TOLERANCE, Functions, sharpened
 from robustcli.robust.margins import margin, standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.optimality import Optimality, check_optimality
@@ -114,7 +114,11 @@ class Solver:
 
     def optimum(self) -> Solution:
         """The best feasible point, or else the least-violating one."""
-        return self._solution(self._solve(self._limits), self._limits)
+        search, row = self._search, self._solve(self._limits)
+        point = sharpened(self._functions, search.goal(0, self._limits), search.points[row])
+        return self._solution(
+            row if np.array_equal(point, search.points[row]) else search.add(point), self._limits
+        )
 
     def attainable(self, constraint: int) -> float | None:
         """The tightest bound that a constraint can have while the others hold, if they can."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.metamodels.replications import Scatter
+from robustcli.robust.landscapes import JointLandscape
 from robustcli.robust.response import Response, student_scales
 from robustcli.robust.statistics import REDUCTIONS, Statistic, sensitivities
 
@@ -140,6 +141,26 @@ class View:
             draws[..., at] = draws[..., at].clip(*statistic.bounds)
         return draws
 
+    def error_root(self, statistic: Statistic, points: Floats, jointly: bool = True) -> Floats:
+        """The part of the error that runs can remove, as A with A A' its covariance.
+
+        It is for points near the first. Unless `jointly`, only the rows' lengths mean anything.
+        """
+        from robustcli.robust.risk_errors import effect_of_shifts, surface_root
+
+        if self._is_moment(statistic):
+            landscape = self.response.landscape(None)
+            if isinstance(landscape, JointLandscape) and not landscape.has_environment:
+                return landscape.own_error_root(points, jointly) * (statistic.kind == "mean")
+            focus = self.focus(statistic, points[0])
+            return landscape.error_root(points, focus.conditions, focus.weights)
+        root = surface_root(self.risk(statistic), points)
+        sizes = np.linalg.norm(root, axis=1)
+        if statistic.kind == "prob":
+            effects = effect_of_shifts(self.risk(statistic), points, np.array([sizes, -sizes]))
+            root = root * (np.abs(effects).mean(axis=0) / sizes.clip(1e-300))[:, None]
+        return root
+
     def paths(
         self,
         statistic: Statistic,
@@ -150,20 +171,20 @@ class View:
         shared_seed: int,
     ) -> Floats:
         """Draws as (draw, point), each one plausible function over points near the first."""
-        from robustcli.robust.risk_errors import effect_of_shifts, other_error
+        from robustcli.robust.risk_errors import effect_of_shifts, other_error, surface_root
 
         is_moment = self._is_moment(statistic)
         if is_moment and method == "percentile":
             return self.draws([statistic], points, count, method, rng, shared_seed)[..., 0]
-        focus = self.focus(statistic, points[0])
-        landscape = self.response.landscape(None) if is_moment else self.risk(statistic).landscape
-        root = landscape.error_root(points, focus.conditions, focus.weights)
         if is_moment:  # the root gives the errors' shape, and the response their size
+            focus = self.focus(statistic, points[0])
+            root = self.response.landscape(None).error_root(points, focus.conditions, focus.weights)
             sizes = self.response.standard_errors([statistic.kind], points)[:, 0]
             own = np.linalg.norm(root, axis=1)
             root = root * min(1.0, float(np.linalg.norm(sizes) / (np.linalg.norm(own) or 1)))
             rest = np.sqrt((sizes**2 - (root**2).sum(axis=1)).clip(0))
         else:
+            root = surface_root(self.risk(statistic), points)
             rest = np.full(len(points), other_error(self.risk(statistic), points[0]))
         scales = student_scales(self.response.degrees_of_freedom, count, rng)[:, None]
         errors = scales * (rng.standard_normal((count, root.shape[1])) @ root.T)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,12 +84,31 @@ class Box:
     def settle(self, unit: Floats) -> Floats:
         return self._map(Axis.settle, unit)
 
+    def anywhere(self, unit: Floats) -> Floats:
+        """As `settle`, but a point outside the box stays there."""
+        beyond = np.where(self.integers, np.round(self.extended(unit)), self.extended(unit))
+        return np.where((unit < -1e-9) | (unit > 1 + 1e-9), beyond, self.settle(unit))
+
     def slope(self, unit: Floats) -> Floats:
         return self._map(Axis.slope, unit)
 
     def snap(self, unit: Floats) -> Floats:
         """Unit points with their integer coordinates moved to whole values."""
         return np.where(self.integers, self.to_unit(self.settle(unit)), unit)
+
+    def aligned(self, ends: Floats) -> Floats:
+        """Rows of lows and highs in the unit box, widened to whole values on the integer axes."""
+        low, high = self.from_unit(ends)
+        first, last = self.from_unit(np.array([[0.0], [1.0]]) * np.ones(len(self)))
+        low = np.minimum(np.floor(low + 1e-9), last - 1)
+        high = np.maximum(np.ceil(high - 1e-9), low + 1)
+        whole = np.where(self.integers, [np.maximum(low, first), high], [first, last])
+        return np.where(self.integers, self.to_unit(whole), ends)
+
+    def part(self, ends: Floats) -> "Box":
+        """The box between these rows of lows and highs."""
+        pairs = zip(self.axes, *self.settle(ends).tolist(), strict=True)
+        return Box(tuple(replace(axis, low=low, high=high) for axis, low, high in pairs))
 
     @property
     def integers(self) -> Flags:

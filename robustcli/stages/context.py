@@ -33,6 +33,7 @@ class Context:
     arguments: str  # the config and options as typed, for messages that name a command
     jobs: int = 1
     repeat_runs: bool = False
+    restart_search: bool = False
     retry_failed: bool = False
     results_from: Path | None = None
 

@@ -18,7 +18,7 @@ from robustcli.stages.context import Context, Outcome
 from robustcli.stages.fitting import FittedOutput, Fitter, Validated
 from robustcli.stages.graph import tabulated_statistics
 from robustcli.stages.observations import Observations
-from robustcli.stages.run_tables import factor_columns, read_runs
+from robustcli.stages.run_tables import factor_columns, matrix, read_runs
 from robustcli.stages.solutions import decision_columns
 from robustcli.stages.space import decision_box, environment_of, outlook_of
 from robustcli.store.model_file import model_to_frame
@@ -26,7 +26,8 @@ from robustcli.store.model_file import model_to_frame
 
 def execute(context: Context) -> Outcome:
     study = context.study
-    observations, warnings = observe(context, read_runs(context, "simulations"))
+    observations, warnings = observe(context, _all_runs(context))
+    observations = _in_reduced_domain(context, observations)
     fitter = Fitter(observations)
     fitted = {output: fitter.fit(output) for output in study.config.outputs}
     warnings += fit_warnings.about_failures(observations) + fitter.warnings
@@ -52,6 +53,24 @@ def execute(context: Context) -> Outcome:
         "missed": missed,
     }
     return Outcome(tables, summary, warnings, Exit.POOR_FIT if missed else Exit.DONE)
+
+
+def _all_runs(context: Context) -> pd.DataFrame:
+    runs = read_runs(context, "simulations")
+    if context.study.config.refine is None:
+        return runs
+    return pd.concat([runs, context.directory.read("refinements")], ignore_index=True)
+
+
+def _in_reduced_domain(context: Context, observations: Observations) -> Observations:
+    if context.study.config.refine is None or context.directory.provenance("domain") is None:
+        return observations
+    ends = observations.box.to_unit(matrix(context.directory.read("domain"), ["_low", "_high"]).T)
+    return replace(
+        observations,
+        box=observations.box.part(ends),
+        is_narrowed=bool((np.ptp(ends, axis=0) < 1).any()),
+    )
 
 
 def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[str]]:
@@ -113,7 +132,7 @@ def _validation(observations: Observations, model: Validated) -> pd.DataFrame:
     study, left_out = observations.study, model.left_out
     if model.rows is None:
         values = dict(
-            zip(study.free_decisions, observations.box.settle(model.kriging.x).T, strict=True)
+            zip(study.free_decisions, observations.box.anywhere(model.kriging.x).T, strict=True)
         )
         place = pd.DataFrame(factor_columns(study, values, len(model.kriging.x)))
     else:

@@ -50,7 +50,7 @@ def about_extrapolation(observations: Observations) -> list[str]:
         f"the runs cover {name} from {runs[name].min():.6g} to {runs[name].max():.6g} only, so the"
         " model extrapolates over the rest of its range"
         for name, gap in zip(study.free_decisions, gaps, strict=True)
-        if gap > _UNEXPLORED and not study.rules
+        if gap > _UNEXPLORED and not study.rules and not observations.is_narrowed
     ]
 
 

@@ -1,5 +1,6 @@
 """Fitting one output by the approach that the study asks for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from robustcli.metamodels.lssvm import lssvm_options
 from robustcli.metamodels.outliers import crossed_suspicion, scattered_suspicion, wild_runs
 from robustcli.metamodels.regression import Regression
 from robustcli.metamodels.replications import Scatter, counts_of, mean_errors
-from robustcli.metamodels.selection import FitOptions, fit_kriging
+from robustcli.metamodels.selection import FitOptions, Hyperparameters, fit_kriging
 from robustcli.metamodels.trends import DEGREES
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.crossed_fit import fill_gaps, fit_crossed
@@ -23,12 +24,13 @@ from robustcli.sampling.dependent import DependentEnvironment
 from robustcli.sampling.designs import decision_points
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.streams import stream
-from robustcli.sampling.weighted import Scenarios
+from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.stages.noise import Noise, estimated_scatter, noise_of
 from robustcli.stages.observations import Crossed, Observations, Scattered
 from robustcli.stages.run_tables import describe_run
 
 _SAMPLED_SCENARIOS = 1000
+_REMOTENESS = 4.0
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,21 @@ def fit_options(observations: Observations) -> FitOptions:
 
 
 class Fitter:
-    def __init__(self, observations: Observations) -> None:
+    def __init__(
+        self,
+        observations: Observations,
+        integration: Integration | None = None,
+        starts: Mapping[str, Hyperparameters] | None = None,
+        diagnose: bool = True,
+    ) -> None:
+        """A search that fits many times hands on what it can, and looks for no wild runs."""
+        self._starts, self._diagnose = starts or {}, diagnose
         self._observations = observations
         self._config = config = observations.study.config
         self._options = fit_options(observations)
-        self.integration = observations.environment.integration(stream(config.seed, "integration"))
+        self.integration = integration or observations.environment.integration(
+            stream(config.seed, "integration")
+        )
         self.warnings: list[str] = []
         self._layout = self._choose_layout()
         self._scenarios, self.interpolated = self._choose_scenarios()
@@ -175,7 +187,9 @@ class Fitter:
             layout.rows[real],
             crossed_suspicion(layout.points, layout.conditions, table),
         )
-        wild = wild_runs(self._observations.inputs[rows], table[real], suspicion[real])
+        wild = wild_runs(
+            self._observations.inputs[rows], table[real], suspicion[real] * self._diagnose
+        )
         named = [(int(rows[at]), expected) for at, expected in wild]
         return FittedOutput(
             response, layout.points, _statistic_models(response, output), named, scatter
@@ -185,7 +199,16 @@ class Fitter:
         samples, is_paired = layout.samples(output)
         noise = self._noise(layout.x, samples, is_paired and not self.approach)
         options, y = noise.options(self._options), layout.y(output)
-        surface = fit_kriging(layout.x, y, options, variances=noise.variances)
+        variances = noise.variances
+        if self._observations.is_narrowed and (
+            variances is not None or options.noise == "estimate"
+        ):
+            # What the model must miss far from the box counts as more noise there.
+            remote = 1 + (_REMOTENESS * self._observations.distances[layout.rows]) ** 2
+            variances = remote if variances is None else remote * variances
+        surface = fit_kriging(
+            layout.x, y, options, variances=variances, start=self._starts.get(output)
+        )
         response = JointResponse(surface, self._scenarios, self.integration, noise.common)
         scatter = noise.scatter
         if scatter is None and (options.may_be_random or options.noise == "estimate"):
@@ -202,7 +225,7 @@ class Fitter:
         suspicion: Floats,
     ) -> FittedOutput:
         name = output if self.approach else f"mean({output})"
-        wild = wild_runs(model.x, model.y, suspicion)
+        wild = wild_runs(model.x, model.y, suspicion) if self._diagnose else []
         return FittedOutput(
             response,
             distinct_points(self._observations.decisions[layout.rows]),

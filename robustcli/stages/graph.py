@@ -117,8 +117,17 @@ STAGES = {
             unfinished_because=_runs_without_result,
         ),
         Stage(
-            "fit",
+            "refine",
             ("simulations",),
+            ("refinements", "trace"),
+            (*_SPACE, "outputs", "design", "optimize", "refine", *_SIMULATOR),
+            files=lambda study: _simulator_files(study) | history_hashes(study),
+            extras=("domain",),
+            is_optional=True,
+        ),
+        Stage(
+            "fit",
+            ("simulations", "refinements", "domain"),
             ("model", "moments", "validation"),
             (*_SPACE, "outputs", "design.approach", "design.sampling", "design.scenarios", "fit"),
             derived=_tabulated,

@@ -26,6 +26,7 @@ class Observations:
     box: Box
     environment: Environment
     is_seeded: bool = False  # the simulator asks for a seed, so it is known to be random
+    is_narrowed: bool = False  # `refine` reduced the box, and some runs lie outside it
 
     @cached_property
     def decisions(self) -> Floats:
@@ -38,6 +39,12 @@ class Observations:
     @cached_property
     def inputs(self) -> Floats:
         return np.hstack([self.decisions, self.conditions])
+
+    @cached_property
+    def distances(self) -> Floats:
+        """How far each run's decisions lie outside the box, in its widths."""
+        outside = np.maximum(-self.decisions, self.decisions - 1) - 1e-9
+        return np.asarray(np.sqrt((outside.clip(0) ** 2).sum(axis=1)))
 
     @cached_property
     def ok(self) -> Flags:

@@ -24,6 +24,8 @@ def execute(context: Context) -> Outcome:
         warnings.append(
             f"{doubtful} of the frontier's {len(solutions)} points lie where runs failed"
         )
+    if context.study.config.refine and context.directory.provenance("domain"):
+        warnings.append("the frontier keeps to the domain that refine reduced for the optimum")
     summary = {
         "varied": varied.text,
         "relation": varied.relation,

@@ -1,6 +1,6 @@
 """Fits each peer's default Gaussian process. Runs in the peers' environment.
 
-Usage: python peer_fits.py DATA.npz, which prints {peer: [seconds, error]} as its last line.
+Usage: python fits.py DATA.npz, which prints {peer: [seconds, error]} as its last line.
 """
 
 import json

@@ -1,0 +1,151 @@
+"""`refine` in noise, against one-shot designs on robust problems, and against the peers' searches."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from benchmarks import functions
+from benchmarks.harness import (
+    ask_peer,
+    command,
+    example,
+    heading,
+    in_parallel,
+    optimum_of,
+    row,
+    study_folder,
+)
+from benchmarks.oracles import true_worst
+from benchmarks.problems import PROBLEMS
+from robustcli.examples import minimax
+
+_SEEDS = range(1, 11)
+_SEARCHES = {"branin": (2, 10, 20), "hartmann6": (6, 30, 40)}  # inputs, first runs, steps
+
+
+def _noisy_branin(seed: int, sections: dict) -> float:
+    found = optimum_of(example("branin_noisy", seed=seed, **sections))
+    unit = np.array([[(found["x"] + 5) / 15, found["y"] / 15]])
+    return functions.branin(unit)[0] - functions.MINIMA["branin"]
+
+
+def _in_noise() -> None:
+    paper = {
+        "fit": {"metamodel": "lssvm"},
+        "refine": {"budget": 9, "criterion": "ei", "domain_reduction": True},
+    }
+    heading("Branin with noise of std 30, 29 runs, 40 seeds", "Median regret", "Within 10")
+    for title, sections in (("`auto`", {}), ("The paper's method", paper)):
+        regrets = np.array(in_parallel(_noisy_branin, [(seed, sections) for seed in range(1, 41)]))
+        row(title, float(np.median(regrets)), f"{(regrets <= 10).mean():.0%}")
+
+
+def _true_cvar(decisions: np.ndarray) -> float:
+    outputs, weights = PROBLEMS["cantilever"].outputs(decisions)
+    order = np.argsort(-outputs)
+    return float(
+        outputs[order] @ np.diff(np.cumsum(weights[order]).clip(max=0.05), prepend=0) / 0.05
+    )
+
+
+def robust_error(kind: str, seed: int, points: int, budget: int) -> float:
+    """The true objective's relative distance from its optimum, plus any excess over the limit."""
+    sections = {"design": {"approach": 2, "points": points}} | (
+        {"refine": {"budget": budget}} if budget else {}
+    )
+    if kind == "worst case":
+        found, truth = (
+            optimum_of(example("minimax_f3", seed=seed, refine=None) | sections),
+            minimax.TRUTHS["f3"],
+        )
+        return abs(true_worst("f3", [found["x1"], found["x2"]]) / truth.value - 1)
+    problem = PROBLEMS["cantilever" if kind == "CVaR" else "reactor"]
+    config = problem.config(2, seed) | sections
+    if kind == "CVaR":
+        config["optimize"] = {"minimize": "cvar(y, 0.95)"}
+    found = optimum_of(config)
+    place = np.array([found[name] for name in problem.decisions])
+    if kind == "CVaR":
+        best = optimize.minimize(
+            _true_cvar,
+            [1.5, 2],
+            method="Nelder-Mead",
+            bounds=list(problem.decisions.values()),
+            tol=1e-8,
+        )
+        return _true_cvar(place) / best.fun - 1
+    mean, std = problem.moments(place)
+    return abs(mean / problem.moments(problem.optimum)[0] - 1) + max(std / problem.threshold - 1, 0)
+
+
+def _against_one_shot() -> None:
+    heading(
+        "Robust problem", "Error of 180 runs at once", "Of 60 at once", "Of 30 and 30 by `auto`"
+    )
+    for kind in ("mean under a std limit", "CVaR", "worst case"):
+        errors = (
+            in_parallel(robust_error, [(kind, seed, *size) for seed in _SEEDS])
+            for size in ((180, 0), (60, 0), (30, 30))
+        )
+        row(kind, *(f"{np.median(each):.1e}" for each in errors))
+
+
+def search(name: str, seed: int, peers: tuple[str, ...] = ("SMT", "egobox")) -> list[list[float]]:
+    """For ours and each peer, from the same first runs: the lowest value, and seconds per step."""
+    inputs, first, steps = _SEARCHES[name]
+    names = [f"x{at}" for at in range(inputs)]
+    config = {
+        "seed": seed,
+        "decisions": {each: {"low": 0, "high": 1} for each in names},
+        "simulator": {"python": "sim.py:f"},
+        "outputs": ["y"],
+        "design": {"points": first, "method": "lhs"},
+        "refine": {"budget": steps},
+        "optimize": {"minimize": "mean(y)"},
+    }
+    with study_folder(config) as folder:
+        source = Path(functions.__file__).read_text()
+        (folder / "sim.py").write_text(
+            f"{source}\ndef f(**x):\n    return {name}(np.array([list(x.values())]))[0]\n"
+        )
+        command(folder, "run", "--until", "simulate")
+        started = time.perf_counter()
+        command(folder, "refine")
+        seconds = (time.perf_counter() - started) / steps
+        runs = pd.concat(
+            pd.read_parquet(folder / "runs" / f"{n}.parquet")
+            for n in ("simulations", "refinements")
+        )
+        np.save(folder / "first.npy", runs[names].to_numpy()[:first])
+        theirs = [
+            ask_peer("-m", "benchmarks.peers.searches", peer, name, folder / "first.npy", steps)
+            for peer in peers
+        ]
+    return [[runs["y"].min(), seconds], *theirs]
+
+
+def _against_peers() -> None:
+    heading(
+        "Function",
+        "Runs",
+        "Our regret",
+        "SMT's",
+        "egobox's",
+        "Our step over SMT's",
+        "Over egobox's",
+    )
+    for name, (_, first, steps) in _SEARCHES.items():
+        lowest, seconds = np.median(
+            in_parallel(search, [(name, seed) for seed in _SEEDS]), axis=0
+        ).T
+        regrets = (f"{each - functions.MINIMA[name]:.1e}" for each in lowest)
+        row(name, f"{first} + {steps}", *regrets, *(seconds[0] / seconds[1:]))
+
+
+def main() -> None:
+    _in_noise()
+    _against_one_shot()
+    _against_peers()

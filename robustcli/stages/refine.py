@@ -1,0 +1,156 @@
+"""`refine`: further runs, each step's chosen in the light of all before it."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustcli.arrays import Floats
+from robustcli.config.schema import Refine
+from robustcli.config.study import Study
+from robustcli.stages.context import Context, Outcome
+from robustcli.stages.fit import observe
+from robustcli.stages.run_maker import RunMaker
+from robustcli.stages.run_tables import (
+    describe_failures,
+    factor_columns,
+    matrix,
+    read_runs,
+    runs_frame,
+)
+from robustcli.stages.search_state import SearchState
+from robustcli.stages.search_step import Searcher, Step
+from robustcli.stages.simulator_identity import history_hashes
+from robustcli.stages.solutions import records
+from robustcli.stages.space import decision_box
+from robustcli.store.provenance import hash_json
+from robustcli.store.step_log import StepLog
+
+
+def _log(context: Context, simulator: str) -> StepLog:
+    """One per design and simulator. Another problem or budget goes on from the same steps."""
+    study = context.study
+    keys = study.settings("seed", "decisions", "environment", "correlation", "design")
+    identity = [simulator, keys, history_hashes(study), sorted(map(str, study.rules))]
+    log = StepLog(context.directory.root / "journal" / f"refine-{hash_json(identity)[:20]}.jsonl")
+    if context.restart_search:
+        log.forget()
+    return log
+
+
+def execute(context: Context) -> Outcome:
+    study, options = context.study, context.study.config.refine
+    assert options is not None
+    first = observe(context, read_runs(context, "simulations"))[0]
+    searcher, runs, trace = Searcher(first, options), first.runs, list[dict[str, Any]]()
+    scenarios = _scenarios(study, runs) if searcher.approach == 1 else np.ones((1, 1))
+    cost = len(scenarios) * study.replications[0]
+    state, stop, seconds = searcher.start(), "the budget is spent", 0.0
+    with RunMaker(context) as maker, context.reporter.progress(options.budget) as advance:
+        log = _log(context, maker.journal.path.name)
+        while (room := (options.budget - len(runs) + len(first.runs)) // cost) > 0:
+            started = time.monotonic()
+            if len(trace) == len(log.steps):
+                step = searcher.step(runs, state, len(trace))
+                if reason := _reason_to_stop(step, options, seconds):
+                    stop = reason
+                    break
+                log.append(_logged(study, step))
+            logged = log.steps[len(trace)]
+            design = _design(study, runs, np.array(logged["values"])[:room], scenarios)
+            runs = pd.concat([runs, maker.results(design, progress=False)], ignore_index=True)
+            state = SearchState(**logged["state"])
+            trace.append(
+                {"_step": len(trace) + 1, "_runs": len(runs) - len(design)} | logged["trace"]
+            )
+            for _ in range(len(design)):
+                advance()
+            seconds += time.monotonic() - started
+
+    added = runs[len(first.runs) :].reset_index(drop=True)
+    tables = {
+        "refinements": added,
+        "trace": pd.DataFrame(trace, columns=None if trace else ["_step", "_runs"]),
+    }
+    if options.domain_reduction and state.problem == searcher.problem:
+        low, high = _ends(study, state)
+        tables["domain"] = pd.DataFrame(
+            {"_decision": study.free_decisions, "_low": low, "_high": high}
+        )
+    summary = {
+        "runs": len(added),
+        "steps": len(trace),
+        "stopped": stop,
+        "journal": maker.journal.path.name,
+    }
+    summary |= {
+        "failed": int((added["_status"] != "ok").sum()),
+        "last": records(tables["trace"][-1:]),
+    }
+    warnings = describe_failures(study, added)
+    if 0 < options.budget < cost:
+        warnings.append(f"refine.budget allows no step: each new point takes {cost} runs")
+    return Outcome(tables, summary, warnings, this_time={"made": maker.made})
+
+
+def _reason_to_stop(step: Step, options: Refine, seconds: float) -> str:
+    if not len(step.values):
+        return "no point is left to try"
+    if options.seconds and seconds > options.seconds:
+        return "the time is up"
+    if step.criterion in ("auto", "ei"):
+        if step.gain < (options.absolute_improvement or 0):
+            return "the expected improvement is below refine.absolute_improvement"
+        if step.gain < (options.relative_improvement or 0) * (step.state.first_gain or 0):
+            return "the expected improvement is below refine.relative_improvement"
+    return ""
+
+
+def _ends(study: Study, state: SearchState) -> Floats:
+    return decision_box(study).settle(np.array(state.box))
+
+
+def _logged(study: Study, step: Step) -> dict[str, Any]:
+    columns = factor_columns(
+        study, dict(zip(study.free_decisions, step.best[:, None], strict=True)), 1
+    )
+    trace = {name: columns[name].item() for name in study.config.decisions}
+    trace |= {"_objective": step.objective, "_feasible": step.is_feasible}
+    trace |= {"_criterion": step.criterion, "_gain": step.gain}
+    for name, low, high in zip(study.free_decisions, *_ends(study, step.state), strict=True):
+        trace |= {f"low({name})": low, f"high({name})": high}
+    return {"values": step.values.tolist(), "trace": trace, "state": asdict(step.state)}
+
+
+def _scenarios(study: Study, runs: pd.DataFrame) -> Floats:
+    """Under Approach 1, a new point meets the same scenarios: their values, and last the weight."""
+    unreplicated = runs[runs["_replication"] == runs["_replication"].min()]
+    fullest = unreplicated["_point"].value_counts(sort=False).idxmax()
+    return matrix(
+        unreplicated[unreplicated["_point"] == fullest], [*study.uncertain_factors, "_weight"]
+    )
+
+
+def _design(study: Study, runs: pd.DataFrame, points: Floats, scenarios: Floats) -> pd.DataFrame:
+    """Numbered on from `runs`. A point that was run before gets its next replications."""
+    names, count = study.varying_factors, study.replications[0]
+    crossed = np.hstack(
+        [np.repeat(points, len(scenarios), axis=0), np.tile(scenarios, (len(points), 1))]
+    )
+    new = pd.DataFrame(np.repeat(crossed, count, axis=0), columns=[*names, "_weight"])
+    made = (runs.groupby(names)["_replication"].max() + 1).rename("_made").reset_index()
+    earlier = (
+        new.merge(made.astype(float), how="left", on=names)["_made"].fillna(0).to_numpy(dtype=int)
+    )
+    every = np.vstack([matrix(runs, names), matrix(new, names)])
+    design = runs_frame(
+        study,
+        dict(zip(names, every.T, strict=True)),
+        _replication=np.append(
+            runs["_replication"], earlier + np.tile(np.arange(count), len(crossed))
+        ),
+        _weight=np.append(runs["_weight"], new["_weight"]),
+    )[len(runs) :].reset_index(drop=True)
+    return design.assign(_run=runs["_run"].max() + 1 + np.arange(len(design)))
