@@ -30,7 +30,7 @@ def _exhaustive(
     rough = table(places, counts[0])
     level = rough[feasible(rough)][cost].min()
     close = rough[(rough[cost] / level - 1).abs() < 0.04]
-    rivals = close[feasible(close, lenient=True)].nsmallest(60, cost)
+    rivals = close[feasible(close, lenient=True)].nsmallest(40, cost)
     precise = table(sorted({*rivals.index, *found}), counts[1])
     best = precise[feasible(precise)][cost]
     return precise.loc[found], best.min(), best.idxmin()
@@ -69,7 +69,7 @@ def _experiments() -> None:
         "production", ("s", "Q")
     )
     places = list(itertools.product(range(45, 86), range(40, 61)))
-    both, *best = _exhaustive(production.simulate, places, found, (10, 300), "cost", serves)
+    both, *best = _exhaustive(production.simulate, places, found, (6, 200), "cost", serves)
     _report("Experiment 2", (both[:20], *best), "cost", serves)
     _report("Experiment 2, safety 0.95", (both[20:], *best), "cost", serves)
 

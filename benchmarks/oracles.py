@@ -22,7 +22,9 @@ def conic_problem(observed: np.ndarray, divergence: str, radius: float) -> Calla
     distance = {
         "kl": lambda: cp.sum(cp.rel_entr(own, q)),
         "burg": lambda: q @ (np.log(q) - cp.log(own)),
-        "chi2": lambda: q**2 @ cp.inv_pos(own) - 1,
+        "chi2": lambda: sum(
+            cp.quad_over_lin(p[j] - observed[j], p[j]) for j in range(len(observed))
+        ),
         "modified-chi2": lambda: cp.sum_squares(cp.multiply(own - q, q**-0.5)),
         "hellinger": lambda: 2 - 2 * np.sqrt(q) @ cp.sqrt(own),
     }[divergence]()

@@ -1,6 +1,7 @@
-"""`refine` in noise, against one-shot designs on robust problems, and against the peers' searches."""
+"""`refine` in noise, against one-shot designs on robust problems, and against the peers."""
 
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,7 @@ from benchmarks.harness import (
     row,
     study_folder,
 )
-from benchmarks.oracles import true_worst
 from benchmarks.problems import PROBLEMS
-from robustcli.examples import minimax
 
 _SEEDS = range(1, 11)
 _SEARCHES = {"branin": (2, 10, 20), "hartmann6": (6, 30, 40)}  # inputs, first runs, steps
@@ -51,32 +50,42 @@ def _true_cvar(decisions: np.ndarray) -> float:
     )
 
 
+def _true_worst(decisions: np.ndarray) -> float:
+    phase, gain = np.meshgrid(np.linspace(-0.4, 0.6, 2001), [0.5, 1.5])  # it is linear in the gain
+    return float(PROBLEMS["waves"].function(*decisions, phase, gain).max())
+
+
+_ROBUST = {
+    "mean under a std limit": ("reactor", None, None),
+    "CVaR": ("cantilever", "cvar(y, 0.95)", _true_cvar),
+    "worst case": ("waves", "worst(y)", _true_worst),
+}
+
+
+@cache
+def _true_minimum(kind: str) -> float:
+    name, _, truth = _ROBUST[kind]
+    bounds = list(PROBLEMS[name].decisions.values())
+    return optimize.differential_evolution(
+        truth, bounds, rng=0, tol=1e-12, popsize=8, polish=False
+    ).fun
+
+
 def robust_error(kind: str, seed: int, points: int, budget: int) -> float:
     """The true objective's relative distance from its optimum, plus any excess over the limit."""
-    sections = {"design": {"approach": 2, "points": points}} | (
-        {"refine": {"budget": budget}} if budget else {}
-    )
-    if kind == "worst case":
-        found, truth = (
-            optimum_of(example("minimax_f3", seed=seed, refine=None) | sections),
-            minimax.TRUTHS["f3"],
-        )
-        return abs(true_worst("f3", [found["x1"], found["x2"]]) / truth.value - 1)
-    problem = PROBLEMS["cantilever" if kind == "CVaR" else "reactor"]
-    config = problem.config(2, seed) | sections
-    if kind == "CVaR":
-        config["optimize"] = {"minimize": "cvar(y, 0.95)"}
+    name, objective, truth = _ROBUST[kind]
+    problem = PROBLEMS[name]
+    config = problem.config(2, seed) | {"design": {"approach": 2, "points": points}}
+    config |= {"refine": {"budget": budget}} if budget else {}
+    config |= {"optimize": {"minimize": objective}} if objective else {}
+    if truth is _true_worst:
+        config["environment"] = config["environment"] | {
+            "gain": {"dist": "uniform", "low": 0.5, "high": 1.5}
+        }
     found = optimum_of(config)
-    place = np.array([found[name] for name in problem.decisions])
-    if kind == "CVaR":
-        best = optimize.minimize(
-            _true_cvar,
-            [1.5, 2],
-            method="Nelder-Mead",
-            bounds=list(problem.decisions.values()),
-            tol=1e-8,
-        )
-        return _true_cvar(place) / best.fun - 1
+    place = np.array([found[each] for each in problem.decisions])
+    if truth is not None:
+        return truth(place) / _true_minimum(kind) - 1
     mean, std = problem.moments(place)
     return abs(mean / problem.moments(problem.optimum)[0] - 1) + max(std / problem.threshold - 1, 0)
 
@@ -85,7 +94,7 @@ def _against_one_shot() -> None:
     heading(
         "Robust problem", "Error of 180 runs at once", "Of 60 at once", "Of 30 and 30 by `auto`"
     )
-    for kind in ("mean under a std limit", "CVaR", "worst case"):
+    for kind in _ROBUST:
         errors = (
             in_parallel(robust_error, [(kind, seed, *size) for seed in _SEEDS])
             for size in ((180, 0), (60, 0), (30, 30))

@@ -11,7 +11,9 @@ outputs: [cost, service]
 design:
   method: grid
   points: 25
-  replications: {min: 10, max: 50, relative_error: 0.002}
+  replications: {min: 5, max: 12, relative_error: 0.007}
+  # The paper's common random numbers would give every point the same error in the service level.
+  common_random_numbers: false
 optimize:
   minimize: mean(cost)
   subject_to:

@@ -91,7 +91,8 @@ class Project:
     def configure(self, **sections):
         """Replace whole sections; None removes one."""
         self.config = {k: v for k, v in (self.config | sections).items() if v is not None}
-        self.write("study.yaml", yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True))
+        plain = json.loads(json.dumps(self.config))  # NumPy's floats become Python's
+        self.write("study.yaml", yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
 
     def __call__(self, command, *options, code=0):
         done = call(command, "study.yaml", *options, cwd=self.folder, processes=self.processes)

@@ -83,33 +83,32 @@ def simulate(
 
 
 @compiled
-def _triangular(rng: np.random.Generator, shape: tuple[float, float, float]) -> float:
+def _triangular(rng: np.random.Generator, shape: tuple[float, float, float], count: int) -> Floats:
+    """A mix of the lower and the higher of two uniform draws, which needs no root or branch."""
     low, mode, high = shape
-    share = rng.random() * (high - low)
-    if share < mode - low:
-        return float(low + np.sqrt(share * (mode - low)))
-    return float(high - np.sqrt((high - low - share) * (high - mode)))
+    draws = np.empty(count)
+    for at in range(count):
+        first, second = rng.random(), rng.random()
+        draws[at] = low + (high - mode) * min(first, second) + (mode - low) * max(first, second)
+    return draws
 
 
 @compiled
 def _demands(rng: np.random.Generator, interval: float, end: float) -> Flow:
-    size = int(end / interval + 8 * np.sqrt(end / interval) + 20)
-    times, amounts, now, count = np.empty(size), np.empty(size), 0.0, 0
-    while count < size:
+    times = np.empty(int(end / interval + 8 * np.sqrt(end / interval) + 20))
+    now, count = rng.standard_gamma(_DEMAND_SHAPE) * interval / _DEMAND_SHAPE, 0
+    while count < len(times) and now < end:
+        times[count], count = now, count + 1
         now += rng.standard_gamma(_DEMAND_SHAPE) * interval / _DEMAND_SHAPE
-        if now >= end:
-            break
-        times[count], amounts[count] = now, _triangular(rng, _QUANTITY)
-        count += 1
-    return times[:count], amounts[:count]
+    return times[:count], _triangular(rng, _QUANTITY, count)
 
 
 @compiled
 def _transported(rng: np.random.Generator, times: Floats, amounts: Floats) -> Flow:
     """Shipments may overtake each other, but only a few, so each is sorted in as it comes."""
-    arrivals, moved = np.empty(len(times)), np.empty(len(times))
+    arrivals, moved = _triangular(rng, _TRANSPORT, len(times)), np.empty(len(times))
     for shipment in range(len(times)):
-        arrival, place = times[shipment] + _triangular(rng, _TRANSPORT), shipment
+        arrival, place = times[shipment] + arrivals[shipment], shipment
         while place and arrivals[place - 1] > arrival:
             arrivals[place], moved[place] = arrivals[place - 1], moved[place - 1]
             place -= 1

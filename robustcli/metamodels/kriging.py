@@ -256,6 +256,12 @@ class Kriging:
         factor = 1 + widening * min(self._parameters / len(self.x), 1)
         return np.asarray(factor**2 * np.maximum(self.process_variance, cross_validated))
 
+    @cached_property
+    def rounding_error(self) -> float:
+        """Of a one-column model's predictions, below which the variance formula sees nothing."""
+        level = 3 * np.sqrt(np.finfo(float).eps * self.error_variance)
+        return float(min(level, np.sqrt((self.leave_one_out.errors**2).mean())))
+
     @property
     def _parameters(self) -> int:
         return (

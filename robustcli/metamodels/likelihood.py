@@ -26,7 +26,7 @@ _NOISE_BOUNDS = (1e-12, 10.0)
 _TIED_NOISE_BOUNDS = (1e-16, 1e3)
 _NOISE_SCAN = (1e-6, 1e-3, 0.1)
 _SAME_KERNEL_FACTORS = (1.0, 0.6, 0.3, 0.15)
-_ROUGHER_FACTORS = (0.9, 0.55, 0.33, 0.2)
+_ROUGHER_FACTORS = (0.9, 0.55, 0.3, 0.15, 0.07)
 _PROMISING = 0.03  # of log likelihood per point, which a climb may well make up
 _SHORT_SCAN = np.array([1.0, 3.0])
 _CURVATURE_COLUMNS = 4
@@ -157,7 +157,7 @@ class Likelihood:
         few = count < _RESTART_BELOW
         scan = [
             self.at(Stretch.straight(np.minimum(scale, self._most)), noise)
-            for scale in (_SCAN if few else _SHORT_SCAN / math.sqrt(inputs))
+            for scale in (_SCAN if few or inputs <= 2 else _SHORT_SCAN / math.sqrt(inputs))
             for noise in (self._noise_scan if noisy else (0.0,))
         ]
         scan.sort(key=lambda start: -start.log_likelihood)
@@ -172,7 +172,7 @@ class Likelihood:
         return tuple(ratios.tolist())
 
     def challenge(
-        self, leader: Estimate, noises: Sequence[float], same_kernel: bool
+        self, leader: Estimate, noises: Sequence[float], same_kernel: bool, is_likely: bool
     ) -> Estimate | None:
         """Climb from near another model's peak, unless a first look falls far short of it."""
         count, inputs = self._x.shape
@@ -192,7 +192,7 @@ class Likelihood:
             ):
                 break
             best = latest
-        allowance = -1 if same_kernel else inputs + _PROMISING * count
+        allowance = -1 if same_kernel else inputs + (1 if is_likely else _PROMISING) * count
         if best is None or best.log_likelihood < leader.log_likelihood - allowance:
             return None
         return self.climb(best, bend=bool(best.stretch.bends.any()))

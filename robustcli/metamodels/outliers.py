@@ -30,15 +30,22 @@ def scattered_suspicion(model: Kriging) -> Floats:
 def crossed_suspicion(points: Floats, scenarios: Floats, table: Floats) -> Floats:
     """The same for a crossed table: what is left after predicting along rows and along columns."""
 
-    def residuals(x: Floats, y: Floats) -> Floats:
+    def solved(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """y times the precision matrix, plain and with each row in standard errors."""
+        if len(x) <= 2:
+            return y, y
         model = Kriging(
             x, y, KERNELS["matern52"], Stretch.straight(np.ones(x.shape[1])), noise=1e-6
         )
-        return model.standardized_coefficients if len(x) > 2 else y
+        return model.coefficients, model.standardized_coefficients
 
-    scores = np.abs(residuals(scenarios, residuals(points, table - np.median(table)).T).T)
-    typical = np.sqrt(((scores**2).sum() - scores**2).clip(0) / max(scores.size - 1, 1))
-    return np.asarray(scores / np.maximum(typical, 1e-300))
+    centred = table - np.median(table)
+    plain, scaled = solved(points, centred)
+    total = (solved(scenarios, plain.T)[0].T * centred).sum()
+    # A run's own part in the total is its squared score, and would hide it in a small table.
+    squares = solved(scenarios, scaled.T)[1].T ** 2
+    typical = np.maximum(total - squares, 1e-9 * total) / max(table.size - 1, 1)
+    return np.asarray(np.sqrt(squares / np.maximum(typical, 1e-300)))
 
 
 def wild_runs(x: Floats, y: Floats, suspicion: Floats) -> list[tuple[int, float]]:

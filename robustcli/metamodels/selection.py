@@ -15,7 +15,8 @@ from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import exponents_for, monomials
 
 _GOOD_ENOUGH = 1e-8  # of the variance left unpredicted; no other model would do much better
-_NEAR_ROUNDING = 1e-6
+_NEAR_ROUNDING, _NOTICEABLE = 1e-6, 1e-4
+_HEAVY_TAILS = 5.0  # a kurtosis; a normal's is 3
 _MOST_SEARCH_POINTS = 1000
 _MOST_CHOICE_POINTS = 500  # rival models are compared on no more
 _THOROUGH_BELOW = 60  # with more points, a rival is fitted only if a first look is promising
@@ -110,6 +111,17 @@ class _Candidate:
         misses = self.model.predict(self.data.x) - self.data.y
         return bool(np.linalg.norm(misses) > 0.5 * np.linalg.norm(self.model.leave_one_out.errors))
 
+    @property
+    def seems_rough(self) -> bool:
+        """A few points stand out from its errors, as at a kink."""
+        scores = self.model.leave_one_out.standardized
+        heavy = (scores**4).mean() > _HEAVY_TAILS * (scores**2).mean() ** 2
+        return bool(heavy and self.shortfall > _NOTICEABLE)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.leans_on_nugget, self.shortfall
+
     @cached_property
     def shortfall(self) -> float:
         return 1 - min([self.model.leave_one_out.q2, *self.model.q2_between_levels.values()])
@@ -182,7 +194,7 @@ def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
         needed = max(each.estimate.log_likelihood for each in found) + evidence
         rivals = _by_kernel(data, options, True, found[0])
         found = [each for each in rivals if each.estimate.log_likelihood > needed] or found
-    return min(found, key=lambda each: each.shortfall)
+    return min(found, key=lambda each: each.rank)
 
 
 def _by_kernel(
@@ -202,7 +214,7 @@ def _by_kernel(
         if latest is None:
             break
         found.append(latest)
-        if latest.shortfall < _GOOD_ENOUGH or latest.shortfall > min(c.shortfall for c in found):
+        if latest.shortfall < _GOOD_ENOUGH or latest.rank > min(each.rank for each in found):
             break
     return found
 
@@ -218,7 +230,9 @@ def _fit_one(
             left_out = leader.model.leave_one_out
             unexplained = (left_out.errors**2).mean() / leader.model.process_variance.mean()
             noises = [float(np.clip(share * unexplained, 1e-12, 1)) for share in (0.03, 0.4)]
-        rival = likelihood.challenge(leader.estimate, noises, kernel is leader.kernel)
+        rival = likelihood.challenge(
+            leader.estimate, noises, kernel is leader.kernel, leader.seems_rough
+        )
         return None if rival is None else _Candidate(data, kernel, rival)
     straight = _Candidate(data, kernel, likelihood.maximize(noisy))
     if may_bend and len(data.x) >= _POINTS_PER_BEND * inputs:

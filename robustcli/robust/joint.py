@@ -84,8 +84,13 @@ class JointResponse:
         return CrossedSurface(self.surface, self.integration.fine)
 
     def _rule_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
+        """Of the integration rule, and of the arithmetic."""
         coarse = CrossedSurface(self.surface, self.integration.coarse)
-        return coarse.statistics(kinds, points) - self._fine.statistics(kinds, points)
+        fine = self._fine.statistics([*kinds, "std"], points)
+        slopes = np.where(np.array(kinds) == "var", 2 * fine[:, -1:], 1)
+        varies = np.where(np.array(kinds) == "mean", True, fine[:, -1:] > 0)
+        rounding = self.surface.rounding_error * slopes * varies
+        return np.asarray(np.hypot(coarse.statistics(kinds, points) - fine[:, :-1], rounding))
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:
         return self._own.statistics(kinds, points)

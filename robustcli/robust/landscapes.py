@@ -79,7 +79,8 @@ class JointLandscape:
     def error_root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
         prior = self.surface.correlation(points, points, slice(self.decisions))
         root = _functional_root(self.surface, prior, self._features(points), conditions, weights)
-        root = root * np.sqrt(self.surface.error_variance)
+        rounding = np.full(len(points), self.surface.rounding_error * np.abs(weights).sum())
+        root = np.column_stack([root * np.sqrt(self.surface.error_variance), rounding])
         if self.common is None:
             return root
         return np.hstack([root, weights.sum() * self.common.predict(points)])

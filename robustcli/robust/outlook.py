@@ -24,14 +24,15 @@ class Outlook:
     alpha: float = 0.05
     includes_noise: bool = False  # the simulator's own randomness counts as uncertainty
     ball_radius: float | None = None  # `worst_quantile` is the worst case within this ball
+    is_rough: bool = False  # fewer scenarios, which are enough to choose the next run
 
     @cached_property
     def dense(self) -> Rule:
-        return dense_rule(self.environment, False, stream(self.seed, "dense"))
+        return dense_rule(self.environment, False, stream(self.seed, "dense"), self.is_rough)
 
     @cached_property
     def noisy(self) -> Rule:
-        return dense_rule(self.environment, True, stream(self.seed, "dense"))
+        return dense_rule(self.environment, True, stream(self.seed, "dense"), self.is_rough)
 
     @cached_property
     def cells(self) -> Cells:

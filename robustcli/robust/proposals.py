@@ -92,7 +92,7 @@ def _leaders(points: Floats, scores: Floats) -> Floats:
     for _ in range(_PARENTS - 1):
         chosen.append(int(np.argmax(left)))
         left[np.abs(points - points[chosen[-1]]).max(axis=1) < 0.1] = -np.inf
-    return points[chosen]
+    return np.asarray(points[chosen])
 
 
 def untried(model: Model, points: Floats) -> Flags:
@@ -108,10 +108,9 @@ def batch_of(judge: Judge, points: Floats, criteria: Sequence[str], is_partial: 
     if list(criteria) == [judge.criterion]:
         return points[:1]
     size = max(_SHORTLIST, 4 * len(criteria))
-    spread = (
-        np.linspace(size // 2, len(points) - 1, size // 2).astype(int) if len(points) > size else []
-    )
-    points = points[np.unique([*range(min(len(points), size - len(spread))), *spread]).astype(int)]
+    if len(points) > size:  # the best, and a sample of the rest
+        rest = np.linspace(size // 2, len(points) - 1, size // 2).astype(int)
+        points = points[np.append(np.arange(size // 2), rest)]
     roots = judge.roots(points, jointly=True)
     prospects, chosen = judge.prospects(points, roots), list[int]()
     for criterion in criteria[: len(criteria) if is_partial else len(points)]:
@@ -130,4 +129,4 @@ def batch_of(judge: Judge, points: Floats, criteria: Sequence[str], is_partial: 
         )
         if judge.incumbent is not None and (prospects.levels[best, 1:] <= judge.limits).all():
             judge = replace(judge, incumbent=min(judge.incumbent, float(prospects.levels[best, 0])))
-    return points[chosen]
+    return np.asarray(points[chosen])

@@ -20,17 +20,19 @@ _BANDWIDTH = 0.01  # of the standard deviation
 def average_between(values: Floats, weights: Floats, low: float, high: float) -> Reduced:
     """The mean of the quantiles from `low` to `high`. A scenario on a boundary counts in part."""
     order = np.argsort(values, axis=1)
-    sorted_weights = np.take_along_axis(np.broadcast_to(weights, values.shape), order, axis=1)
-    reached = np.cumsum(sorted_weights, axis=1)
-    if low < high:
-        shares = np.diff(reached.clip(low, high), axis=1, prepend=low) / (high - low)
+    own = weights[order] if weights.ndim == 1 else np.take_along_axis(weights, order, axis=1)
+    reached = np.cumsum(own, axis=1)
+    if low < high:  # only the columns in which some row has a share
+        first = int(np.searchsorted(reached.max(axis=0, initial=0)[:-1], low))
+        last = int(np.searchsorted(reached.min(axis=0, initial=2), high)) + 1
+        order = order[:, first:last]
+        shares = np.diff(reached[:, first:last].clip(low, high), axis=1, prepend=low) / (high - low)
     else:
-        first = ((reached >= low - 1e-11) & (sorted_weights > 0)).argmax(axis=1)
-        shares = (np.arange(values.shape[1]) == first[:, None]).astype(float)
-    pull = np.empty(values.shape)
+        at = ((reached >= low - 1e-11) & (own > 0)).argmax(axis=1)[:, None]
+        order, shares = np.take_along_axis(order, at, axis=1), np.ones(at.shape)
+    pull, chosen = np.zeros(values.shape), np.take_along_axis(values, order, axis=1)
     np.put_along_axis(pull, order, shares, axis=1)
-    origin = np.take_along_axis(values, pull.argmax(axis=1)[:, None], axis=1)
-    return origin[:, 0] + ((values - origin) * pull).sum(axis=1), pull
+    return chosen[:, -1] + ((chosen - chosen[:, -1:]) * shares).sum(axis=1), pull
 
 
 def quantile(values: Floats, weights: Floats, level: float, has_steps: bool) -> Reduced:

@@ -52,16 +52,21 @@ def histories_of(environment: Environment) -> tuple[History, ...]:
     return environment.histories if isinstance(environment, DependentEnvironment) else ()
 
 
-def dense_rule(environment: Environment, with_noise: bool, rng: np.random.Generator) -> Rule:
+def dense_rule(
+    environment: Environment, with_noise: bool, rng: np.random.Generator, is_rough: bool = False
+) -> Rule:
     histories = histories_of(environment)
     if not with_noise and (exact := _enumerated(environment, rng)) is not None:
         return exact
     dimensions = len(environment) + with_noise
     if dimensions == 1 and not histories:
-        scores, log_weights = _LINE[:, None], -0.5 * _LINE**2
+        scores = _LINE[:: 4 if is_rough else 1, None]
+        log_weights = -0.5 * scores[:, 0] ** 2
     else:
         width = math.sqrt(1 + _EXTRA_VARIANCE / (dimensions + 1))
-        scores = width * special.ndtri(sobol(_COUNT, dimensions, rng).clip(1e-9, 1 - 1e-9))
+        scores = width * special.ndtri(
+            sobol(_COUNT // (4 if is_rough else 1), dimensions, rng).clip(1e-9, 1 - 1e-9)
+        )
         log_weights = -0.5 * (scores**2).sum(axis=1) * (1 - width**-2)
     own, weights = scores[:, : len(environment)].clip(-REACH, REACH), np.exp(log_weights)
     scenarios = environment.in_unit(Scenarios(environment.at_scores(own), weights / weights.sum()))

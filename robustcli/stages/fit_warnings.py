@@ -71,13 +71,18 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
         for row, expected in fitted.wild
     ]
     doubts = [_poor(model) or _kriging_doubt(observations, model) for model in fitted.models]
+    doubts += [
+        _at_bounds(observations, m, m.kriging)
+        for m in fitted.models
+        if isinstance(m.kriging, Kriging)
+    ]
     return wild + list(filter(None, doubts))
 
 
 def _kriging_doubt(observations: Observations, model: Validated) -> str:
     if not isinstance(kriging := model.kriging, Kriging):
         return ""
-    checks = (_coarse, _rough, _at_bounds, _overconfident)
+    checks = (_coarse, _rough, _overconfident)
     return next(filter(None, (check(observations, model, kriging) for check in checks)), "")
 
 

@@ -61,7 +61,7 @@ class Searcher:
         self._first, self._options = replace(first, study=self._study), options
         fitter = Fitter(self._first)
         self._integration, self.approach = fitter.integration, fitter.approach
-        self._outlook = outlook_of(self._study)
+        self._outlook = replace(outlook_of(self._study), is_rough=True)
         problem = self._study.problem
         self.problem = " ".join(
             [str(problem.objective.sign), problem.objective.text, *map(str, problem.constraints)]
