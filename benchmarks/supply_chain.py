@@ -23,7 +23,7 @@ CASES = {
     "40 levels": ("supply_chain_40", {}),
 }
 # SPSA's first step and its perturbation, as shares of the range.
-_GAINS = list(itertools.product((0.01, 0.03, 0.1), (0.01, 0.04)))
+_GAINS = list(itertools.product((0.03, 0.1), (0.02, 0.05, 0.1)))
 _SHORTER = 8  # the gains are tuned on shorter runs, with another seed
 
 

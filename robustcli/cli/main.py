@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustcli.cli.invocation import Invocation, study_command
+from robustcli.cli.setup_commands import completion, init, schema
 from robustcli.errors import Exit, InputError
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _STAGE_HELP = {
     "pareto": "Trace the optimum as the threshold moves.",
     "bootstrap": "Give confidence regions for the solutions.",
     "confirm": "Test the optimum and its neighbours with fresh runs.",
+    "report": "Write report.html, a page to decide from, and its figures.",
 }
 
 
@@ -32,12 +34,14 @@ class _InOrder(click.Group):
         return list(self.commands)
 
 
-@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(package_name="robustcli", message="robustcli %(version)s")
 def main() -> None:
     """Robust simulation optimization: the decision that is best on average within a risk limit.
 
-    Example: robustcli run study.yaml
+    Example: robustcli init python && robustcli run study.yaml
     """
     if hasattr(sys.stdout, "reconfigure"):  # a factor's name must not crash a narrow locale
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -55,6 +59,9 @@ def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str 
 
     report = update(STAGES[name], invocation.context, invocation.force)
     record.update(_entry(report))
+    if name == "report":
+        record["report"] = str(invocation.context.directory.root / "report.html")
+        report = replace(report, summary=record)
     if text := render(invocation.context.study, report):
         invocation.show(gap + text)
     if report.exit_code == Exit.POOR_FIT:
@@ -173,6 +180,14 @@ def check(invocation: Invocation, trial: bool) -> int:
     return Exit.DONE
 
 
+def _artifact_names(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    from robustcli.stages.graph import STAGES
+
+    return [
+        n for stage in STAGES.values() for n in stage.writes + stage.extras if n.startswith(start)
+    ]
+
+
 _OUTPUT = click.option(
     "-o",
     "--output",
@@ -221,7 +236,7 @@ def predict(invocation: Invocation, points: Path, output: Path | None) -> int:
 @main.command()
 @_OUTPUT
 @study_command
-@click.argument("artifact")
+@click.argument("artifact", shell_complete=_artifact_names)
 def export(invocation: Invocation, artifact: str, output: Path | None) -> int:
     """Write an artifact, such as design or pareto, for other tools.
 
@@ -231,3 +246,7 @@ def export(invocation: Invocation, artifact: str, output: Path | None) -> int:
 
     frame = exported(invocation.context, artifact)
     return _deliver(invocation, frame, output, artifact.removesuffix(".parquet"))
+
+
+for _command in (init, schema, completion):
+    main.add_command(_command)

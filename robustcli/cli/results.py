@@ -195,7 +195,8 @@ def _bootstrap(study: Study, summary: Summary) -> str:
     table = text_table(["statistic", "estimate", "lower", "upper", "P(violated)"], rows)
     if any(0.3 < row["_violation"] < 0.7 for row in own):
         table += "\n  Near 50% is usual at a limit that binds; the interval shows by how much."
-    parts.append(f"Joint {level} confidence region at the optimum, {place}\n{table}")
+    place = f", {place}" * (len(study.config.decisions) <= _MOST_DECISIONS_ACROSS)
+    parts.append(f"Joint {level} confidence region at the optimum{place}\n{table}")
     if ranges := summary.get("decisions"):
         rows = [list(row.values()) for row in ranges]
         table = text_table(["decision", "estimate", "lower", "upper"], rows)
@@ -255,6 +256,7 @@ _RENDERERS: dict[str, Callable[[Study, Summary], str]] = {
     "pareto": _pareto,
     "bootstrap": _bootstrap,
     "confirm": _confirm,
+    "report": lambda study, summary: f"Report: {summary['report']}",
 }
 
 

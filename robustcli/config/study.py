@@ -120,6 +120,10 @@ class Study:
         """The columns of a point over decisions and environment."""
         return self.free_decisions + self.uncertain_factors
 
+    def in_order(self, names: list[str]) -> list[str]:
+        """As the config lists them, which is the order for a reader."""
+        return [name for name in self.factors if name in names]
+
     @property
     def is_joint(self) -> bool:
         """Whether the design is Approach 2's. With no environment the approaches are one."""

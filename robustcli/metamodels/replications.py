@@ -97,5 +97,5 @@ def split_common(x: Floats, errors: Floats, variances: Floats) -> tuple[Kriging,
     is left is each point's own noise, whose variances are returned too.
     """
     model = fit_kriging(x, errors, FitOptions("matern52", "estimate"), variances=variances)
-    own = model.noise * model.process_variance.sum() / variances.mean()
+    own = model.noise_ratios.mean() * model.process_variance.sum() / variances.mean()
     return model, variances * float(np.clip(own, _LEAST_OWN_SHARE, 1))

@@ -20,6 +20,7 @@ _HEAVY_TAILS = 5.0  # a kurtosis; a normal's is 3
 _MOST_SEARCH_POINTS = 1000
 _MOST_CHOICE_POINTS = 500  # rival models are compared on no more
 _THOROUGH_BELOW = 60  # with more points, a rival is fitted only if a first look is promising
+_BY_CHANCE = 0.03
 _CLOSE = 0.2  # of the usual distance between neighbours
 _MOST_SEARCH_COLUMNS = 40
 _POINTS_PER_BEND = 6
@@ -58,7 +59,7 @@ class _Data:
         self.x, self.y, self.trend = x[rows], y[rows], options.trend
         self.variances = None if variances is None else variances[rows]
         self._is_exact = options.noise == "replications" and variances is not None
-        self._scale = float(variances.mean()) if variances is not None else 1.0
+        self._scale = float(np.median(variances[variances > 0])) if variances is not None else 1.0
         self.columns = _varying(self.y)
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
@@ -120,7 +121,14 @@ class _Candidate:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return self.leans_on_nugget, self.shortfall
+        if (variances := self.data.variances) is None:
+            shortfall = self.shortfall
+        else:  # or the noisiest points alone would choose the model
+            errors = self.model.leave_one_out.errors.reshape(len(variances), -1)
+            shortfall = float((errors**2).sum(axis=1) @ (1 / (variances + np.median(variances))))
+        # In noise, leave-one-out itself is noisy, and a rough model must win by more than chance.
+        is_rough = self.estimate.noise and self.kernel.name != "gaussian"
+        return self.leans_on_nugget, shortfall * (1 + _BY_CHANCE * bool(is_rough))
 
     @cached_property
     def shortfall(self) -> float:

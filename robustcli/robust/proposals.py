@@ -35,7 +35,7 @@ def best_so_far(
     goal, table = Search.rough_goal(functions, points, limits)
     best = points[goal.order(table)[:2]]
     if box.size > _MOST_ENUMERATED:
-        best = np.vstack([best, *descend(functions, goal, best[: 1 + (len(box) < _MOVED_AT_ONCE)])])
+        best = np.vstack([best, *descend(functions, goal, best[:1])])
     return np.asarray(best[goal.order(functions.values(best))[0]])
 
 

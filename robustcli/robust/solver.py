@@ -85,6 +85,7 @@ class Solver:
         if safety is not None:
             self._functions = _with_margins(self._functions, model, problem, safety)
         self._search, self._rng = Search(self._functions, model.explored, rng), rng
+        self._minimized: set[int] = set()
 
     def _solve(self, limits: Floats, starts: int = 10) -> int:
         """Over a few scenarios a probability has steps, and no slope that leads to their edge."""
@@ -120,11 +121,18 @@ class Solver:
             row if np.array_equal(point, search.points[row]) else search.add(point), self._limits
         )
 
+    def _safest(self, function: int) -> int:
+        limits = self._limits_with(function, np.inf)
+        if function not in self._minimized:
+            self._minimized.add(function)
+            self._search.solve(function, limits)
+        return self._search.best(function, limits)
+
     def attainable(self, constraint: int) -> float | None:
         """The tightest bound that a constraint can have while the others hold, if they can."""
         function = constraint + 1
         limits = self._limits_with(function, np.inf)
-        solution = self._solution(self._search.solve(function, limits), limits)
+        solution = self._solution(self._safest(function), limits)
         return solution.levels[constraint] if solution.feasible else None
 
     def frontier(
@@ -136,9 +144,9 @@ class Solver:
         """
         function, search = constraint + 1, self._search
         sign = self._signs[function]
-        safest = search.solve(function, self._limits_with(function, np.inf))
+        safest = self._safest(function)
         tight = search.table[safest, function]
-        loose = self._loosest(function)
+        loose = self._loosest(function) if isinstance(thresholds, int) else tight
         if not isinstance(thresholds, int):
             levels = sign * np.array(thresholds, dtype=float)
         elif self._differ(function, tight, loose, search.points[safest]):

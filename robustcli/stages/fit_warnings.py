@@ -70,7 +70,7 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
         f" {values[row]:.7g}, and the runs around it suggest {expected:.6g}"
         for row, expected in fitted.wild
     ]
-    doubts = [_poor(model) or _kriging_doubt(observations, model) for model in fitted.models]
+    doubts = [_poor(model, observations.is_narrowed) or _kriging_doubt(observations, model) for model in fitted.models]
     doubts += [
         _at_bounds(observations, m, m.kriging)
         for m in fitted.models
@@ -110,14 +110,15 @@ def _overconfident(observations: Observations, model: Validated, kriging: Krigin
     return ""
 
 
-def _poor(model: Validated) -> str:
+def _poor(model: Validated, is_narrowed: bool) -> str:
     left_out, x = model.left_out, model.kriging.x
     advice = "there may be a step, a kink or noise that it cannot follow, or too few points"
     if left_out.q2 < _POOR_Q2:
         return f"the model of {model.name} is poor (Q2 = {left_out.q2:.3g}): {advice}"
     misses = np.abs(left_out.errors) / (np.ptp(left_out.observed) or np.inf)
     at_edge = ((x == x.min(axis=0)) | (x == x.max(axis=0))).any(axis=1)
-    if (misses > np.where(at_edge, 2, 1) * _LARGE_MISS).any():
+    # Far from a reduced domain the model may miss, and is meant to.
+    if not is_narrowed and (misses > np.where(at_edge, 2, 1) * _LARGE_MISS).any():
         missed = f"Q2 = {left_out.q2:.3g}, but it misses a point by {misses.max():.0%} of the range"
         return f"the model of {model.name} is poor in places ({missed}): {advice}"
     return ""

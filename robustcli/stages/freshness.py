@@ -21,6 +21,10 @@ class State:
 
 def input_hashes(stage: Stage, context: Context) -> dict[str, str]:
     found = {name: context.directory.find(name) for name in stage.inputs(context.study)}
+    if stage.takes_what_exists:
+        found = {
+            n: each for n, each in found.items() if state_of(writer(n), context).name == "fresh"
+        }
     artifacts = {file_name(name): each.content if each else "" for name, each in found.items()}
     return artifacts | stage.files(context.study)
 
@@ -34,6 +38,14 @@ def written_by(stage: Stage, context: Context) -> list[str]:
 
 def own_state(stage: Stage, context: Context) -> State:
     """Judged by the files as they are, whether or not earlier stages are up to date."""
+    verdicts = context.directory.verdicts
+    if stage.name not in verdicts:
+        verdicts[stage.name] = _judge(stage, context)
+    state: State = verdicts[stage.name]
+    return state
+
+
+def _judge(stage: Stage, context: Context) -> State:
     if reason := stage.skipped_because(context.study):
         return State("skipped", reason)
     for name in written_by(stage, context):
@@ -61,6 +73,9 @@ def own_state(stage: Stage, context: Context) -> State:
         ]
         if reasons:
             return State("stale", "; ".join(reasons[:_MOST_REASONS]))
+        for file in provenance.summary.get("files", ()):
+            if not (context.directory.root / file).exists():
+                return State("missing", f"there is no {file}")
         if reason := stage.unfinished_because(context.study, provenance.summary):
             return State("stale", reason)
     return State("fresh")
@@ -81,7 +96,6 @@ def first_unready(last: Stage, context: Context) -> tuple[Stage, State] | None:
     """The earliest stage that is not fresh, among `last` and those that it stands on."""
     needed = {last.name}
     earliest = None
-    # Backwards, so that each stage is judged, and its files are hashed, only once.
     for stage in reversed(STAGES.values()):
         if stage.name in needed:
             state = own_state(stage, context)

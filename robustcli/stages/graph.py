@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from robustcli.config.schema import Config
 from robustcli.config.study import Study
 from robustcli.robust.statistics import Statistic
 from robustcli.stages.simulator_identity import (
@@ -36,6 +37,7 @@ class Stage:
     unfinished_because: Callable[[Study, dict[str, Any]], str] = lambda study, summary: ""
     extras: tuple[str, ...] = ()  # artifacts that it writes for some studies only
     is_optional: bool = False  # it is part of a study only if the config has its section
+    takes_what_exists: bool = False  # it leaves out a stale input instead of refusing it
 
     def is_part_of(self, study: Study) -> bool:
         return not self.is_optional or getattr(study.config, self.name) is not None
@@ -162,6 +164,21 @@ STAGES = {
             ("seed", "optimize", "confirm", "outputs", *_SIMULATOR, *_REPLICATIONS),
             files=_simulator_files,
             is_optional=True,
+        ),
+        Stage(
+            "report",
+            (
+                "simulations",
+                "refinements",
+                "model",
+                "optimum",
+                "pareto",
+                "bootstrap",
+                "confirmation",
+            ),
+            ("sensitivity",),
+            tuple(key for key in Config.model_fields if key != "execution"),
+            takes_what_exists=True,
         ),
     )
 }

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from robustcli.arrays import Floats
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.replications import (
@@ -48,5 +50,5 @@ def noise_of(x: Floats, samples: Floats, is_paired: bool = False) -> Noise:
 
 def estimated_scatter(model: Kriging, inputs: int) -> Scatter | None:
     """The one noise level that a model found in runs that were not replicated."""
-    variance = model.noise * float(model.process_variance.mean())
+    variance = float(np.median(model.noise_ratios)) * float(model.process_variance.mean())
     return Scatter.constant(variance, inputs) if variance > 0 else None

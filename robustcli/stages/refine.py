@@ -1,5 +1,6 @@
 """`refine`: further runs, each step's chosen in the light of all before it."""
 
+import itertools
 import time
 from dataclasses import asdict
 from typing import Any
@@ -139,18 +140,23 @@ def _design(study: Study, runs: pd.DataFrame, points: Floats, scenarios: Floats)
     crossed = np.hstack(
         [np.repeat(points, len(scenarios), axis=0), np.tile(scenarios, (len(points), 1))]
     )
-    new = pd.DataFrame(np.repeat(crossed, count, axis=0), columns=[*names, "_weight"])
-    made = (runs.groupby(names)["_replication"].max() + 1).rename("_made").reset_index()
-    earlier = (
-        new.merge(made.astype(float), how="left", on=names)["_made"].fillna(0).to_numpy(dtype=int)
-    )
-    every = np.vstack([matrix(runs, names), matrix(new, names)])
-    design = runs_frame(
+    new, old = np.repeat(crossed, count, axis=0), matrix(runs, names)
+    earlier, width = runs["_replication"].to_numpy(), len(study.free_decisions)
+    made = [earlier[(old == row).all(axis=1)].max(initial=-1) + 1 for row in crossed[:, :-1]]
+
+    def numbered(key: str, columns: slice) -> list[int]:
+        known = dict(zip(map(tuple, old[:, columns].tolist()), runs[key].tolist(), strict=True))
+        following = itertools.count(max(known.values()) + 1)
+        places = list(map(tuple, new[:, :-1][:, columns].tolist()))
+        known |= {place: next(following) for place in dict.fromkeys(places) if place not in known}
+        return [known[place] for place in places]
+
+    return runs_frame(
         study,
-        dict(zip(names, every.T, strict=True)),
-        _replication=np.append(
-            runs["_replication"], earlier + np.tile(np.arange(count), len(crossed))
-        ),
-        _weight=np.append(runs["_weight"], new["_weight"]),
-    )[len(runs) :].reset_index(drop=True)
-    return design.assign(_run=runs["_run"].max() + 1 + np.arange(len(design)))
+        dict(zip(names, new.T, strict=False)),
+        _run=runs["_run"].max() + 1 + np.arange(len(new)),
+        _point=numbered("_point", slice(width)),
+        _scenario=numbered("_scenario", slice(width, None)),
+        _replication=np.add.outer(made, np.arange(count)).ravel(),
+        _weight=new[:, -1],
+    )

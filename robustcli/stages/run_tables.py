@@ -33,30 +33,36 @@ def matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
     return np.ascontiguousarray(frame[names].to_numpy(dtype=float))
 
 
-def seeds_for(study: Study, frame: pd.DataFrame, replications: Any) -> Ints:
+def seeds_for(study: Study, frame: pd.DataFrame | Mapping[str, Any], replications: Any) -> Ints:
     """With common random numbers, a seed follows from the scenario and the replication alone."""
     common = study.config.design.common_random_numbers
     names = study.uncertain_factors if common else study.varying_factors
-    keys = frame[names].assign(_replication=replications)
-    groups = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
-    first = keys.iloc[np.unique(groups, return_index=True)[1]]
+    keys = np.column_stack([*(frame[name] for name in names), replications]).astype(float)
+    groups = _groups(keys)
+    first = keys[np.unique(groups, return_index=True)[1]]
     seeds = np.empty(len(first), dtype=np.int64)
-    for replication, rows in first.groupby("_replication").indices.items():
-        seeds[rows] = run_seeds(
-            study.config.seed, matrix(first.iloc[rows], names), int(replication)
-        )
+    for replication in np.unique(first[:, -1]):
+        rows = first[:, -1] == replication
+        seeds[rows] = run_seeds(study.config.seed, first[rows, :-1], int(replication))
     return np.asarray(seeds[groups])
+
+
+def _groups(values: Floats) -> Ints:
+    """Equal rows get one number, in the order of their first appearance."""
+    groups = np.zeros(len(values), dtype=np.int64)
+    for column in values.T:
+        codes, levels = pd.factorize(column + 0.0)
+        groups = pd.factorize(groups * len(levels) + codes)[0]
+    return groups
 
 
 def runs_frame(study: Study, values: Mapping[str, Floats], **given: Any) -> pd.DataFrame:
     """A design from its factors' values. Bookkeeping that is not `given` follows from them."""
     count = len(next(iter({**values, **given}.values())))
-    frame = pd.DataFrame(factor_columns(study, values, count))
+    frame = factor_columns(study, values, count)
 
-    def groups(names: list[str]) -> Any:
-        return (
-            frame.groupby(names, sort=False).ngroup().to_numpy() if names else np.zeros(count, int)
-        )
+    def groups(names: list[str]) -> Ints:
+        return _groups(np.reshape([frame[name] for name in names], (len(names), count)).T)
 
     replications = given.get("_replication", np.zeros(count, int))
     bookkeeping = {
@@ -67,7 +73,7 @@ def runs_frame(study: Study, values: Mapping[str, Floats], **given: Any) -> pd.D
         "_seed": seeds_for(study, frame, replications),
         "_weight": np.ones(count),
     }
-    return pd.concat([pd.DataFrame(bookkeeping | given), frame], axis=1)
+    return pd.DataFrame(bookkeeping | given | frame)
 
 
 def with_results(

@@ -41,9 +41,10 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         reporter.warn(f"{stage.name}: nothing to do: {state.reason}. {replace}")
         return Report(stage.name, "fresh", summary={"own_file": True})
 
-    require_fresh(stage.inputs(context.study), context)
-    if "model" in stage.reads:
-        require_accepted_fit(context)
+    if not stage.takes_what_exists:
+        require_fresh(stage.inputs(context.study), context)
+        if "model" in stage.reads:
+            require_accepted_fit(context)
     fresh = state.name == "fresh" and not force and not _has_runs_to_add(stage, context)
     this_time: dict[str, Any] = {}
     if fresh:
@@ -55,6 +56,8 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         this_time = _execute(stage, context).this_time
     provenance = directory.provenance(stage.writes[0])
     assert provenance is not None
+    for file in provenance.summary.get("files", ()):
+        (directory.root / file).touch()
     for warning in provenance.summary["warnings"]:
         reporter.warn(warning)
     status = "fresh" if fresh else "ran"

@@ -1,6 +1,7 @@
 """One step of `refine`: fit the runs so far, narrow the box, and choose the next runs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,7 +30,7 @@ from robustcli.stages.search_state import SearchState, recalled, remembered
 from robustcli.stages.space import allowed_of, outlook_of
 
 _MOST_LOCAL_RUNS = 600
-_GROWTH_BETWEEN_CHOICES = 1.3
+_GROWTH_BETWEEN_CHOICES = 1.5
 _SCENARIO_OPTIONS = 200
 _EXPLORING_SHARE = 0.25  # of the first design's size, over which variance gives way to improvement
 
@@ -197,6 +198,10 @@ class Searcher:
             if len(points)
             else points
         )
+        if number % 2 and len(chosen) and self._is_worth_trying(judge, admits):
+            chosen = np.vstack([best, chosen[np.abs(chosen - best).max(axis=1) > 1e-6]])[
+                : len(chosen)
+            ]
         values = (
             self._with_scenarios(model, runs, chosen, points)
             if self.approach == 2
@@ -222,6 +227,20 @@ class Searcher:
         return Step(
             values, model.box.settle(best), float(objective), is_feasible, criterion, gain, state
         )
+
+    def _is_worth_trying(self, judge: Judge, admits: Callable[[Floats], Flags]) -> bool:
+        """Whether the model's own optimum is a likely gain, which the criterion is slow to take."""
+        if (
+            self._options.criterion != "auto"
+            or self.approach
+            or judge.noise
+            or judge.incumbent is None
+        ):
+            return False
+        there = judge.prospects(judge.anchor[None])
+        gain = judge.incumbent - there.levels[0, 0]
+        likely = gain > 0.3 * there.errors[0, 0] and there.log_success[0] > -1
+        return bool(likely and admits(judge.anchor[None])[0])
 
     def _judge(self, model: Model, best: Floats, criterion: str) -> Judge:
         problem = self._study.problem

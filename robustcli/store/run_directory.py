@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -36,6 +36,8 @@ class RunDirectory:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._found: dict[str, Artifact | None] = {}
+        # Whatever a caller concluded from the files as they stand; emptied when they change.
+        self.verdicts: dict[str, Any] = {}
 
     def path(self, name: str) -> Path:
         return self.root / file_name(name)
@@ -76,6 +78,7 @@ class RunDirectory:
         with replacing(self.path(name)) as partial, partial.open("wb") as file:
             pq.write_table(table.replace_schema_metadata({METADATA_KEY: provenance.encode()}), file)
         self._found[name] = Artifact(provenance.content, provenance)
+        self.verdicts.clear()
         return kept
 
     def _keep_users_file(self, name: str) -> Path | None:
@@ -94,6 +97,7 @@ class RunDirectory:
             self._keep_users_file(name)
             self.path(name).unlink()
             self._found[name] = None
+            self.verdicts.clear()
 
     def touch(self, name: str) -> None:
         os.utime(self.path(name))
@@ -113,9 +117,10 @@ class RunDirectory:
             cause = f"cannot be used as a run directory: {error.strerror}"
             raise RobustError(f"{self.root}: {cause}") from error
         try:
-            for leftover in self.root.glob(f".*.parquet.*{PARTIAL}"):
+            for leftover in self.root.glob(f".*{PARTIAL}"):
                 leftover.unlink()
             self._found.clear()
+            self.verdicts.clear()
             yield
         finally:
             lock.release()

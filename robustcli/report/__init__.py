@@ -1,0 +1,1 @@
+"""The report: its words, its figures and its page."""

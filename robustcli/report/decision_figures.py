@@ -1,0 +1,198 @@
+"""Figures for choosing: the trade-off, each decision's effect, and the range of outcomes."""
+
+from typing import Any
+
+import numpy as np
+
+from robustcli.arrays import Floats
+from robustcli.report.drawing import (
+    LIMIT,
+    MAIN,
+    OTHER,
+    QUIET,
+    Picture,
+    label,
+    legend,
+    panels,
+    picture,
+)
+from robustcli.report.findings import Curve, Findings
+from robustcli.report.words import criterion_name, statistic_name
+from robustcli.robust.expressions import evaluate
+from robustcli.robust.statistics import Statistic
+
+_FEW_SCENARIOS = 40
+
+
+def frontier(findings: Findings) -> list[Picture]:
+    study, table = findings.study, findings.tables.get("pareto")
+    if table is None or study.trade_off is None or table["_feasible"].sum() < 2:
+        return []
+    table, varied, objective = (
+        table[table["_feasible"]],
+        study.trade_off.constraint,
+        study.problem.objective,
+    )
+
+    def risk(rows: Any) -> Floats:
+        symbols: dict[Any, Floats] = {s: np.asarray(rows[str(s)]) for s in study.all_statistics}
+        return evaluate(
+            varied.expression, symbols | {n: np.asarray(rows[n]) for n in study.config.decisions}
+        )
+
+    figure, (panel,) = panels(1, 3.6)
+    levels = risk(table)
+    panel.plot(
+        levels, table["_objective"], "o-", color=MAIN, markersize=4, label="best at each limit"
+    )
+    if (regions := findings.tables.get("bootstrap")) is not None:
+        along = regions[regions["_solution"] == "frontier"].set_index(["_statistic", "_threshold"])
+        for expression, other, draw in (
+            (varied.expression, table["_objective"], panel.hlines),
+            (objective.expression, levels, panel.vlines),
+        ):
+            if isinstance(expression, Statistic):
+                own = along.loc[str(expression)].loc[table["_threshold"]]
+                draw(other, own["_lower"], own["_upper"], color=MAIN, alpha=0.35, linewidth=2.5)
+    summary = findings.summaries.get("optimize", {})
+    for key, name, colour, mark in (
+        ("classic", "ignoring uncertainty", OTHER, "s"),
+        ("optimum", "recommended", LIMIT, "*"),
+    ):
+        if (row := summary.get(key)) and all(
+            row.get(str(s)) is not None for s in study.all_statistics
+        ):
+            panel.plot(
+                risk(row),
+                row["_objective"],
+                mark,
+                color=colour,
+                markersize=14 if mark == "*" else 8,
+                label=name,
+            )
+    panel.set(xlabel=label(criterion_name(varied), 80), ylabel=label(criterion_name(objective)))
+    legend(figure, panel)
+    bars = (
+        f" The bars are {findings.confidence} confidence ranges; very narrow ones hide behind"
+        " their dots."
+    )
+    pictures = [
+        picture(
+            "frontier",
+            "Each dot is the best decision for one limit." + bars * (regions is not None),
+            figure,
+        )
+    ]
+
+    figure, axes = panels(len(study.free_decisions), 2.6, sharex=True)
+    for panel, name in zip(axes, study.in_order(study.free_decisions), strict=True):
+        panel.plot(table["_threshold"], table[name], "o-", color=MAIN, markersize=3)
+        (panel.set_title if len(axes) > 3 else panel.set_ylabel)(label(name, 24))
+    figure.supxlabel(label(f"limit on the {criterion_name(varied)}", 90), fontsize="medium")
+    return [*pictures, picture("frontier-decisions", "What to choose at each limit.", figure)]
+
+
+def effects(findings: Findings) -> list[Picture]:
+    pictures: list[Picture] = []
+    for statistic in findings.study.problem.statistics:
+        if curves := findings.curves.get(str(statistic)):
+            figure, axes = panels(len(curves), 2.8, sharey=True)
+            limits = [
+                c.bound for c in findings.study.problem.constraints if c.expression == statistic
+            ]
+            for panel, curve in zip(axes, curves, strict=True):
+                _draw_curve(panel, curve, limits, findings)
+            figure.supylabel(
+                label(statistic_name(statistic), 36 if len(curves) < 4 else 60), fontsize="medium"
+            )
+            legend(figure, axes[0])
+            moving = f"{curves[0].decision} moves"
+            if len(curves) > 1:
+                moving = "one decision moves and the others stay as recommended"
+            caption = f"The {statistic_name(statistic)} as {moving}."
+            if curves[0].run_values is not None and len(curves) > 1:
+                caption += " The runs are shown with the other decisions' effects taken out."
+            pictures.append(picture(f"effect-{len(pictures) + 1}", caption, figure))
+    return pictures
+
+
+def _draw_curve(panel: Any, curve: Curve, limits: list[float], findings: Findings) -> None:
+    low, high = curve.values - curve.margins, curve.values + curve.margins
+    panel.fill_between(
+        curve.places,
+        low,
+        high,
+        color=MAIN,
+        alpha=0.18,
+        linewidth=0,
+        label=f"{findings.confidence} band",
+    )
+    panel.plot(curve.places, curve.values, color=MAIN)
+    if curve.run_values is None:
+        bottom = np.full(len(curve.run_places), 0.02)
+        panel.plot(
+            curve.run_places,
+            bottom,
+            "|",
+            color=QUIET,
+            transform=panel.get_xaxis_transform(),
+            label="runs",
+        )
+    else:
+        size = 4 if len(curve.run_places) < 60 else 1.5
+        panel.plot(
+            curve.run_places,
+            curve.run_values,
+            "o",
+            color=QUIET,
+            markersize=size,
+            zorder=1,
+            label="runs",
+        )
+    for limit in limits:
+        reach = max(np.ptp(np.append(low, high)), 1e-300)
+        if low.min() - 2 * reach < limit < high.max() + 2 * reach:
+            panel.axhline(limit, color=LIMIT, linestyle="--", linewidth=1, label="limit")
+    if findings.optimum:
+        place = findings.optimum[curve.decision]
+        panel.plot(
+            place,
+            np.interp(place, curve.places, curve.values),
+            "*",
+            color=LIMIT,
+            markersize=11,
+            clip_on=False,
+            label="recommended",
+        )
+    panel.set_xlabel(label(curve.decision, 24))
+
+
+def outcomes(findings: Findings) -> list[Picture]:
+    if not findings.spreads:
+        return []
+    figure, axes = panels(len(findings.spreads))
+    for panel, (output, solutions) in zip(axes, findings.spreads.items(), strict=True):
+        for (name, (values, weights)), colour, dashes in zip(
+            solutions.items(), (MAIN, OTHER), ("-", "--"), strict=False
+        ):
+            order = np.argsort(values)
+            reached = 100 * np.cumsum(weights[order])
+            shown = (reached > 0.1) & (reached < 99.9) | (len(values) < _FEW_SCENARIOS)
+            step = max(1, int(shown.sum()) // 300)
+            x, y = values[order][shown][::step], reached[shown][::step]
+            panel.plot(
+                np.append(x[:1], x),
+                np.append(y[:1] * (step > 1), y),
+                dashes,
+                color=colour,
+                drawstyle="steps-post" if step == 1 else "default",
+                label=name,
+            )
+        panel.set(xlabel=label(output), ylabel="% of cases at or below", ylim=(0, 101))
+        panel.grid(alpha=0.25)
+    legend(figure, axes[0])
+    caption = (
+        "Read up from a value to see how often the outcome stays at or below it. A steeper curve"
+        " is a more certain outcome."
+    )
+    return [picture("outcomes", caption, figure)]

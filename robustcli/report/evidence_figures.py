@@ -1,0 +1,125 @@
+"""Figures for trusting: what drives the output, the model's misses, the search and the history."""
+
+import numpy as np
+
+from robustcli.report.drawing import MAIN, OTHER, QUIET, Picture, label, legend, panels, picture
+from robustcli.report.findings import Findings
+from robustcli.report.words import criterion_name, number
+
+_MOST_BARS = 12
+_MOST_DOTS = 1000
+_SCOPES = {"optimum": "at the recommended decision", "all": "over all decisions"}
+
+
+def drivers(findings: Findings) -> list[Picture]:
+    table, pictures = findings.tables.get("sensitivity"), list[Picture]()
+    used = dict.fromkeys(statistic.output for statistic in findings.study.problem.statistics)
+    for output, own in () if table is None else ((n, table[table["_output"] == n]) for n in used):
+        scopes = [
+            (scope, rows)
+            for scope, rows in own.groupby("_scope", sort=False)
+            if len(rows) > 1 and rows["_total"].any()
+        ]
+        if not scopes:
+            continue
+        bars = min(max(len(rows) for _, rows in scopes), _MOST_BARS)
+        figure, axes = panels(len(scopes), 1.1 + 0.27 * bars)
+        for panel, (scope, rows) in zip(axes, scopes, strict=True):
+            top = rows.nlargest(_MOST_BARS, "_total")[::-1]
+            places = np.arange(len(top))
+            panel.barh(
+                places, 100 * top["_total"], color=MAIN, alpha=0.35, label="together with others"
+            )
+            panel.barh(
+                places, 100 * top[["_first", "_total"]].min(axis=1), color=MAIN, label="by itself"
+            )
+            panel.set_yticks(places, [label(name, 22) for name in top["_factor"]])
+            panel.set(
+                xlabel=label(
+                    f"% of the variation in {output}, {_SCOPES[scope]}",
+                    45 if len(scopes) > 1 else 90,
+                ),
+                xlim=(0, None),
+            )
+        legend(figure, axes[0])
+        most = f" The {_MOST_BARS} largest are shown." * (bars == _MOST_BARS)
+        pictures.append(
+            picture(
+                f"drivers-{len(pictures) + 1}",
+                f"Each factor's share in the variation of {output} (Sobol indices).{most}",
+                figure,
+            )
+        )
+    return pictures
+
+
+def left_out(findings: Findings) -> list[Picture]:
+    if (table := findings.tables.get("validation")) is None:
+        return []
+    models = list(table.groupby("_model", sort=False))
+    figure, axes = panels(len(models), 3.0)
+    for panel, (name, rows) in zip(axes, models, strict=True):
+        rows = rows[:: 1 + len(rows) // _MOST_DOTS]
+        ends = [rows["_observed"].min(), rows["_observed"].max()]
+        panel.plot(ends, ends, color=QUIET, linewidth=1)
+        panel.plot(rows["_observed"], rows["_predicted"], "o", color=MAIN, markersize=3, alpha=0.7)
+        panel.set(title=label(name, 30), xlabel="simulated", ylabel="predicted")
+    caption = (
+        "Each point was hidden from the model in turn, and then predicted. The nearer the line,"
+        " the better."
+    )
+    return [picture("leave-one-out", caption, figure)]
+
+
+def progress(findings: Findings) -> list[Picture]:
+    if (trace := findings.tables.get("trace")) is None or trace.empty:
+        return []
+    study = findings.study
+    widths = [
+        (trace[f"high({name})"] - trace[f"low({name})"])
+        / np.ptp(study.config.decisions[name].bounds)
+        for name in study.free_decisions
+    ]
+    share = 100 * np.exp(np.log(widths).mean(axis=0))
+    figure, axes = panels(1 + bool(share.min() < 99.9), 2.8)
+    axes[0].plot(trace["_runs"], trace["_objective"], "o-", color=MAIN, markersize=3)
+    axes[0].set(xlabel="runs made", ylabel=label(criterion_name(study.problem.objective), 30))
+    for panel in axes[1:]:
+        panel.plot(trace["_runs"], share, color=MAIN)
+        panel.set(xlabel="runs made", ylabel="% of each range still searched", ylim=(0, 102))
+    caption = (
+        "The best result that the model expected, as runs were added. It may move either way"
+        " while the model learns, and should level off."
+    )
+    return [picture("progress", caption, figure)]
+
+
+def probabilities(findings: Findings) -> list[Picture]:
+    if (table := findings.tables.get("worst_case")) is None:
+        return []
+    factors, groups = (
+        findings.study.uncertain_factors,
+        list(table.groupby("_statistic", sort=False)),
+    )
+    figure, axes = panels(len(groups))
+    for panel, (name, cells) in zip(axes, groups, strict=True):
+        cells = cells.sort_values(factors[0] if len(factors) == 1 else "_value")
+        places = np.arange(len(cells))
+        for offset, key, colour, text in (
+            (-0.2, "_observed", MAIN, "observed"),
+            (0.2, "_worst", OTHER, "worst plausible"),
+        ):
+            panel.bar(places + offset, 100 * cells[key], 0.4, color=colour, label=text)
+        step = 1 + len(cells) * len(groups) // 12
+        marks = cells[factors[0] if len(factors) == 1 else "_value"][::step]
+        panel.set_xticks(places[::step], [number(mark, 4) for mark in marks])
+        along = factors[0] if len(factors) == 1 else "the outcome in each group of observations"
+        panel.set(
+            xlabel=label(along, 50), ylabel="% of cases", title=label(name) * (len(groups) > 1)
+        )
+    legend(figure, axes[0])
+    caption = (
+        "A short history may understate the bad cases. The recommendation is built for the worst"
+        " frequencies that it leaves plausible."
+    )
+    return [picture("probabilities", caption, figure)]

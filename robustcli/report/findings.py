@@ -1,0 +1,47 @@
+"""All that a report may show. Whatever a study lacks is simply absent."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from robustcli.arrays import Floats
+from robustcli.config.study import Study
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A statistic along one decision, with the others at the optimum."""
+
+    decision: str
+    places: Floats
+    values: Floats
+    margins: Floats  # half the width of the band
+    run_places: Floats
+    run_values: Floats | None  # None where no run shows the statistic
+
+
+@dataclass(frozen=True)
+class Findings:
+    study: Study
+    tables: dict[str, pd.DataFrame]  # the fresh artifacts
+    summaries: dict[str, dict[str, Any]]  # of the fresh stages
+    unready: dict[str, str]  # the other stages, and why
+    versions: dict[str, str]
+    curves: dict[str, list[Curve]] = field(default_factory=dict)  # by statistic
+    # By output and solution: the output's values over the environment, and their weights.
+    spreads: dict[str, dict[str, tuple[Floats, Floats]]] = field(default_factory=dict)
+
+    @property
+    def optimum(self) -> dict[str, Any] | None:
+        optimum: dict[str, Any] | None = self.summaries.get("optimize", {}).get("optimum")
+        return optimum
+
+    @property
+    def runs(self) -> pd.DataFrame | None:
+        made = [self.tables[name] for name in ("simulations", "refinements") if name in self.tables]
+        return pd.concat(made, ignore_index=True) if made else None
+
+    @property
+    def confidence(self) -> str:
+        return f"{100 * self.study.config.bootstrap.confidence:g}%"

@@ -1,0 +1,205 @@
+"""The opening of the report: what to choose and to expect, how sure that is, and what it costs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from robustcli.report.findings import Findings
+from robustcli.report.words import (
+    criterion_name,
+    limit_name,
+    listed,
+    number,
+    percent,
+    span,
+    statistic_name,
+    within,
+)
+from robustcli.robust.expressions import evaluate, statistics_in
+from robustcli.robust.problem import Constraint, Criterion
+
+_MOST_IN_A_SENTENCE = 4
+_SURE = 0.9
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    headline: str
+    goal: str
+    is_sound: bool
+    points: list[tuple[str, list[str]]]  # a title, and its sentences
+    decisions: list[tuple[str, str, str]]  # if too many for the headline: name, value, range
+
+
+def _place(findings: Findings, solution: dict[str, Any]) -> str:
+    names = list(findings.study.config.decisions)
+    if len(names) > _MOST_IN_A_SENTENCE:
+        return (
+            f"the {len(names)} settings below" if solution is findings.optimum else "other settings"
+        )
+    return listed([f"{name} = {number(solution[name])}" for name in names])
+
+
+def _ranges(findings: Findings) -> dict[str, str]:
+    rows = findings.summaries.get("bootstrap", {}).get("decisions", ())
+    return {row["_decision"]: span(row["_estimate"], row["_lower"], row["_upper"]) for row in rows}
+
+
+def recommend(findings: Findings) -> Recommendation:
+    problem, optimum = findings.study.problem, findings.optimum
+    goal = (
+        f"The goal is the {'lowest' if problem.objective.sign > 0 else 'highest'}"
+        f" {criterion_name(problem.objective)}"
+    )
+    goal += (
+        f", with {listed(list(map(limit_name, problem.constraints)))}."
+        if problem.constraints
+        else "."
+    )
+    if optimum is None:
+        missed = findings.summaries.get("fit", {}).get("missed")
+        headline = (
+            "The model is too poor to recommend a decision"
+            if missed
+            else "There is no recommendation yet"
+        )
+        return Recommendation(headline, goal, False, [], [])
+    place, ranges = _place(findings, optimum), _ranges(findings)
+    headline = (
+        f"Choose {place}"
+        if optimum["_feasible"]
+        else f"No decision meets the limits; the nearest is {place}"
+    )
+    points = [
+        ("What to expect", _expectation(findings, optimum)),
+        ("How sure this is", _sureness(findings, ranges)),
+        ("Against ignoring the uncertainty", _comparison(findings, optimum)),
+    ]
+    names = list(findings.study.config.decisions)
+    decisions = [(name, number(optimum[name], 4), ranges.get(name, "")) for name in names]
+    shown = decisions if len(names) > _MOST_IN_A_SENTENCE else []
+    return Recommendation(
+        headline, goal, optimum["_feasible"], [each for each in points if each[1]], shown
+    )
+
+
+def _intervals(findings: Findings) -> dict[str, dict[str, Any]]:
+    rows = findings.summaries.get("bootstrap", {}).get("intervals", ())
+    return {row["_statistic"]: row for row in rows if row["_solution"] == "optimum"}
+
+
+def _margin(findings: Findings, criterion: Criterion) -> float:
+    row = _intervals(findings).get(str(criterion.expression))
+    return float(row["_upper"] - row["_lower"]) / 2 if row else math.inf
+
+
+def _limits(findings: Findings) -> list[tuple[Constraint, dict[str, Any]]]:
+    found = findings.summaries["optimize"]["constraints"]
+    return list(zip(findings.study.problem.constraints, found, strict=True))
+
+
+def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
+    study, objective, sentences = findings.study, findings.study.problem.objective, []
+    if objective.text not in study.config.decisions:
+        value = within(optimum["_objective"], _margin(findings, objective))
+        sentences.append(f"The {criterion_name(objective)} is {value}.")
+    for constraint, found in _limits(findings):
+        value, limit = (
+            within(found["value"], _margin(findings, constraint)),
+            number(constraint.bound, 7),
+        )
+        level = f"The {criterion_name(constraint)} is {value}"
+        if not found["holds"]:
+            sentences.append(f"{level}, which breaks the limit of {limit}.")
+            if found["attainable"] is not None:
+                sentences.append(f"The best that can be had is {number(found['attainable'])}.")
+        elif statistics_in(constraint.expression):
+            at_limit = number(found["value"]) == number(constraint.bound)
+            sentences.append(
+                level + (", right at the limit." if at_limit else f", within the limit of {limit}.")
+            )
+    outputs = {statistic.output for statistic in statistics_in(objective.expression)}
+    usual = [s for s in study.reported_statistics if s.output in outputs]
+    shown = [
+        s
+        for s in usual
+        if s not in study.problem.statistics and (study.uncertain_factors or not s.is_spread)
+    ]
+    return sentences + [f"The {statistic_name(s)} is {number(optimum[str(s)], 4)}." for s in shown]
+
+
+def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
+    study, sentences = findings.study, []
+    names = {str(statistic): statistic_name(statistic) for statistic in study.problem.statistics}
+    spans = {
+        names[key]: span(r["_estimate"], r["_lower"], r["_upper"])
+        for key, r in _intervals(findings).items()
+    }
+    if spans:
+        parts = [f"the {name} is {text}" for name, text in spans.items()]
+        sentences.append(f"With {findings.confidence} confidence, {listed(parts)}.")
+    if 0 < len(ranges) <= _MOST_IN_A_SENTENCE:
+        sentences.append(f"The truly best {listed([f'{n} is {t}' for n, t in ranges.items()])}.")
+    for constraint, found in _limits(findings):
+        slight = _margin(findings, constraint) < 1e-4 * abs(constraint.bound)
+        if found["holds"] and found.get("probability", 1) < _SURE and not slight:
+            sentences.append(
+                f"The limit on the {criterion_name(constraint)} is truly met with a chance of"
+                f" {percent(found['probability'])} only. If it must hold, ask for a safety margin."
+            )
+    if confirmed := findings.summaries.get("confirm"):
+        verdict = (
+            "a better decision nearby"
+            if confirmed["better_neighbours"]
+            else "no better decision nearby"
+        )
+        if any(row["_verdict"] == "broken" for row in confirmed["optimum"]):
+            verdict = "that a limit is broken"
+        sentences.append(f"A check with {confirmed['runs']:,} fresh runs found {verdict}.")
+    given = "the simulator" + " and the stated uncertainty" * bool(study.uncertain_factors)
+    return sentences + [f"All this takes {given} as right."] * bool(spans)
+
+
+def _against_history(findings: Findings, summary: dict[str, Any]) -> list[str]:
+    (robust, nominal), count = summary["price"], summary["ambiguity"]["observations"]
+    price, saving = (
+        _change(abs(robust[key] - nominal[key]), nominal[key])
+        for key in ("_nominal_objective", "_robust_objective")
+    )
+    return [
+        f"Taking the {count:,} observations as exact would lead to {_place(findings, nominal)}.",
+        f"If they are exact, the recommendation is worse than that by {price}.",
+        f"If they mislead as far as is plausible, the two differ by {saving}.",
+    ]
+
+
+def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
+    summary, problem = findings.summaries["optimize"], findings.study.problem
+    if "ambiguity" in summary and "price" in summary:
+        return _against_history(findings, summary)
+    if not (classic := summary.get("classic")) or classic["_objective"] is None:
+        return []
+    names, opening = (
+        findings.study.config.decisions,
+        "Planning for average conditions would lead to",
+    )
+    if all(number(classic[name], 4) == number(optimum[name], 4) for name in names):
+        return [f"{opening} the same decision, so robustness is free here."]
+    sentences = [f"{opening} {_place(findings, classic)}."]
+    values: dict[Any, Any] = {
+        symbol: classic[str(symbol)] for symbol in (*problem.statistics, *names)
+    }
+    for constraint in () if classic["_feasible"] else problem.constraints:
+        level = float(evaluate(constraint.expression, values))
+        if constraint.sign * (level - constraint.bound) > 0:
+            sentences.append(
+                f"That breaks a limit: its {criterion_name(constraint)} is {number(level)}."
+            )
+    gain = problem.objective.sign * (classic["_objective"] - optimum["_objective"])
+    verdict = "The recommendation is better by" if gain >= 0 else "Heeding the limits costs"
+    difference = _change(abs(gain), classic["_objective"])
+    return [*sentences, f"{verdict} {difference} in {criterion_name(problem.objective)}."]
+
+
+def _change(size: float, base: float) -> str:
+    return number(size, 3) + (f" ({percent(size / abs(base))})" if size < abs(base) else "")

@@ -1,0 +1,177 @@
+"""The report's sections below the recommendation, in the order in which a reader needs them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from robustcli.report import decision_figures, evidence_figures
+from robustcli.report.drawing import Picture
+from robustcli.report.findings import Findings
+from robustcli.report.words import (
+    criterion_name,
+    limit_name,
+    number,
+    percent,
+    span,
+    statistic_name,
+    within,
+)
+
+_MOST_DECISIONS_ACROSS = 5
+_MOST_FAILURES = 15
+_VERDICTS = {"met": "met", "broken": "broken", "unclear": "too close to call"}
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...] = (0,)
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    title: str
+    lead: str = ""
+    pictures: list[Picture] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+def sections(findings: Findings) -> list[Section]:
+    found = [
+        _trade_off(findings),
+        Section("effects", "How each decision matters", "", decision_figures.effects(findings)),
+        Section("outcomes", "The range of outcomes", "", decision_figures.outcomes(findings)),
+        Section(
+            "history", "Allowing for a short history", "", evidence_figures.probabilities(findings)
+        ),
+        Section("drivers", "What drives the variation", "", evidence_figures.drivers(findings)),
+        _confirmation(findings),
+        _model(findings),
+        Section("search", "How the search went", "", evidence_figures.progress(findings)),
+        _failures(findings),
+    ]
+    return [section for section in found if section.pictures or section.tables]
+
+
+def _trade_off(findings: Findings) -> Section:
+    study, pictures = findings.study, decision_figures.frontier(findings)
+    if not pictures or study.trade_off is None:
+        return Section("trade-off", "")
+    names = (
+        list(study.config.decisions)
+        if len(study.config.decisions) <= _MOST_DECISIONS_ACROSS
+        else []
+    )
+    rows, optimum, objective = [], findings.optimum, study.problem.objective
+    for row in findings.summaries["pareto"]["frontier"]:
+        change = row["_objective"] - optimum["_objective"] if optimum and row["_feasible"] else None
+        cells = [*(number(row[name]) for name in names), number(row["_objective"])]
+        signed = "" if change is None else f"{'+' * (change > 0)}{number(change, 3)}"
+        rows.append(
+            [
+                number(row["_threshold"]),
+                *(cells if row["_feasible"] else ["out of reach"] + [""] * len(names)),
+                signed,
+            ]
+        )
+    header = ["Limit", *names, _capital(criterion_name(objective)), "Against the recommendation"]
+    lead = (
+        f"A stricter limit on the {criterion_name(study.trade_off.constraint)} is paid for in"
+        f" {criterion_name(objective)}."
+    )
+    return Section(
+        "trade-off", "If the limit were different", lead, pictures, [Table(header, rows, ())]
+    )
+
+
+def _capital(text: str) -> str:
+    """Unless it starts with a user's own name, which keeps its spelling."""
+    return (
+        text[0].upper() + text[1:]
+        if text.startswith(("average", "spread", "chance", "worst", "highest", "lowest"))
+        else text
+    )
+
+
+def _confirmation(findings: Findings) -> Section:
+    if not (summary := findings.summaries.get("confirm")):
+        return Section("confirmation", "")
+    study = findings.study
+    names = {str(each): limit_name(each) for each in study.problem.constraints}
+    names |= {str(each): statistic_name(each) for each in study.reported_statistics}
+    rows = [
+        [
+            _capital(names.get(row["_function"], row["_function"])),
+            within(row["_predicted"], row["_upper"] - row["_simulated"]),
+            within(row["_simulated"], row["_upper"] - row["_simulated"]),
+            span(row["_simulated"], row["_lower"], row["_upper"]),
+            _VERDICTS.get(row["_verdict"], ""),
+        ]
+        for row in summary["optimum"]
+        if None not in (row["_simulated"], row["_upper"])
+    ]
+    header = ["", "Predicted", "Simulated", f"{percent(summary['confidence'])} range", "Limit"]
+    better = len(summary["better_neighbours"])
+    lead = (
+        f"The simulator was run {summary['runs']:,} more times, at the recommended decision and at"
+        f" {summary['neighbours']} near it."
+    )
+    lead += f" {better or 'None'} of those did clearly better within the limits." * bool(
+        summary["neighbours"]
+    )
+    return Section(
+        "confirmation", "Checked with fresh runs", lead, [], [Table(header, rows, (0, 4))]
+    )
+
+
+def _quality(model: dict[str, Any]) -> str:
+    return (
+        "very good"
+        if model["q2"] >= 0.99
+        else "good"
+        if model["q2"] >= 0.9
+        else "noisy or poor"
+        if model["noise"]
+        else "poor"
+    )
+
+
+def _model(findings: Findings) -> Section:
+    if not (summary := findings.summaries.get("fit")) or (runs := findings.runs) is None:
+        return Section("model", "")
+    rows = [
+        [m["model"], number(m["points"]), percent(min(max(m["q2"], 0), 1 - 1e-9)), _quality(m)]
+        for m in summary["models"]
+    ]
+    lead = f"The figures above come from a statistical model of {len(runs):,} simulator runs."
+    table = Table(["Model of", "Points", "Variation predicted", "Verdict"], rows, (0, 3))
+    return Section(
+        "model", "How good the model is", lead, evidence_figures.left_out(findings), [table]
+    )
+
+
+def _failures(findings: Findings) -> Section:
+    if (runs := findings.runs) is None or (failed := runs[runs["_status"] != "ok"]).empty:
+        return Section("failures", "")
+    names = findings.study.in_order(findings.study.varying_factors)[:_MOST_DECISIONS_ACROSS]
+    rows = [
+        [
+            str(row["_run"]),
+            *(number(row[name]) for name in names),
+            str(row["_error"]).partition("\n")[0][:300] or row["_status"],
+        ]
+        for row in failed[:_MOST_FAILURES].to_dict("records")
+    ]
+    lead = (
+        f"{len(failed):,} of {len(runs):,} runs gave no result. The model knows less where they"
+        " lie."
+    )
+    lead += f" The first {_MOST_FAILURES} are listed." * (len(failed) > _MOST_FAILURES)
+    return Section(
+        "failures",
+        "Failed runs",
+        lead,
+        [],
+        [Table(["Run", *names, "Cause"], rows, (len(names) + 1,))],
+    )

@@ -1,0 +1,77 @@
+"""Numbers and statistics as a reader outside the field would say them."""
+
+import math
+from typing import Any
+
+from robustcli.robust.problem import Constraint, Criterion
+from robustcli.robust.statistics import Statistic
+
+_DIGITS = 5
+
+
+def number(value: Any, digits: int = _DIGITS) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return value
+    if value is None or not math.isfinite(value):
+        return "\N{EN DASH}"
+    if value and not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0)
+    text = f"{value + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.0%}" if 0.05 <= share <= 0.95 or share in (0, 1) else f"{share:.1%}"
+
+
+def within(value: Any, margin: float) -> str:
+    """With no more digits than its error leaves meaning to."""
+    if not margin or not value or not math.isfinite(margin):
+        return number(value)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(margin)) + 2
+    return number(value, min(max(digits, 1), _DIGITS))
+
+
+def span(estimate: float, lower: float, upper: float) -> str:
+    """A range that is too narrow to show in the usual digits becomes a margin."""
+    margin = max(upper - estimate, estimate - lower)
+    if margin > 1e-4 * abs(estimate):
+        return f"{within(lower, margin)} to {within(upper, margin)}"
+    return number(estimate) + f" \N{PLUS-MINUS SIGN} {number(margin, 1)}" * bool(margin)
+
+
+def statistic_name(statistic: Statistic) -> str:
+    output, level, high = statistic.output, statistic.level or 0.0, statistic.side > 0
+    share, rest = f"{100 * level:g}%", f"{100 * (1 - level):.6g}%"
+    return {
+        "mean": f"average {output}",
+        "std": f"spread of {output} (standard deviation)",
+        "var": f"variance of {output}",
+        "quantile": f"{output} that is not exceeded in {share} of cases",
+        "cvar": f"average {output} in the worst {rest} of cases",
+        "prob": f"chance that {output} is {'at most' if high else 'at least'} {number(level)}",
+        "worst": f"{'highest' if high else 'lowest'} possible {output}",
+        "worst_mean": f"worst average {output} that the history leaves plausible",
+        "worst_quantile": (
+            f"{output} that holds in {share} of cases, allowing for the short history"
+        ),
+    }[statistic.kind]
+
+
+def criterion_name(criterion: Criterion) -> str:
+    expression = criterion.expression
+    return statistic_name(expression) if isinstance(expression, Statistic) else criterion.text
+
+
+def limit_name(constraint: Constraint) -> str:
+    relation = "at most" if constraint.sign > 0 else "at least"
+    return f"{criterion_name(constraint)} {relation} {number(constraint.bound, 7)}"
+
+
+def listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
