@@ -7,7 +7,8 @@ from benchmarks.harness import command, heading, in_parallel, row, study_folder
 from benchmarks.problems import PROBLEMS
 
 
-def _solved(name: str, config: dict) -> dict:
+def solved(name: str, config: dict) -> dict:
+    """The summary of `bootstrap`. Swapping in the results saves starting a simulator."""
     problem = PROBLEMS[name]
     with study_folder(config) as folder:
         command(folder, "design")
@@ -22,7 +23,7 @@ def _solved(name: str, config: dict) -> dict:
 def measure(name: str, approach: int, seed: int, **changes) -> tuple[bool, float, float, float]:
     """Whether the region holds, the share of the decisions' intervals that do, and its widths."""
     problem = PROBLEMS[name]
-    found = _solved(name, problem.config(approach, seed) | changes)
+    found = solved(name, problem.config(approach, seed) | changes)
     region = pd.DataFrame(found["intervals"]).query("_solution == 'optimum'")
     truth = np.array(problem.moments(region[list(problem.decisions)].to_numpy()[0]))
     ranges = pd.DataFrame(found["decisions"])

@@ -75,7 +75,7 @@ def call(*words, cwd, processes=False):
 
 class Project:
     def __init__(self, folder, processes=False):
-        self.folder, self.processes = folder, processes
+        self.folder, self.processes, self.reports = folder, processes, False
         self.runs = folder / "runs" / "study"
         self.config = copy.deepcopy(EOQ)
         folder.mkdir(exist_ok=True)
@@ -95,6 +95,8 @@ class Project:
         self.write("study.yaml", yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
 
     def __call__(self, command, *options, code=0):
+        if command == "run" and not self.reports and "--until" not in options:
+            options += ("--until", "confirm")  # drawing would double the time of most tests
         done = call(command, "study.yaml", *options, cwd=self.folder, processes=self.processes)
         assert "Traceback" not in done.err, done.err
         assert code is None or done.code == code, done.out + done.err

@@ -5,7 +5,7 @@ import ast
 import pytest
 from project import ROOT
 
-OUTSIDE = ("cli", "stages", "config", "store", "simulators")
+OUTSIDE = ("cli", "stages", "config", "store", "simulators", "report")
 FORBIDDEN = {
     "stages": ["robustcli.cli", "click"],
     **{name: ["robustcli.cli", "robustcli.stages", "click"] for name in OUTSIDE[2:]},

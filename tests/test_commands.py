@@ -29,12 +29,13 @@ COLUMNS = {
     "constraints": ["_function", "_slack", "_probability", "_multiplier", "gradient(Q)"],
     "price": ["_solution", "Q", "_robust_objective", "_nominal_objective"],
     "bootstrap_decisions": ["_decision", "_estimate", "_lower", "_upper"],
+    "sensitivity": ["_output", "_scope", "_factor", "_first", "_total"],
     "bootstrap_draws": ["_solution", "_threshold", "_statistic", "_resample", "_value"],
 }
 
 
 def test_six_commands_give_the_tables_of_one_run_whatever_the_jobs(shell, tmp_path):
-    for stage in STAGES:
+    for stage in [*STAGES, "report"]:
         assert shell(stage).out.strip()
     other = Project(tmp_path / "other")
     elsewhere = ["-r", other.runs, "--jobs", 2]
@@ -63,6 +64,7 @@ def test_an_infeasible_threshold_exits_3_every_time_and_the_run_goes_on(shell):
     assert shell.table("pareto")["_feasible"].all()
     assert shell.rerun(code=3) == ([], 0)
     assert "lowest attainable" in shell("optimize", code=3).out
+    shell("report")
     shell("status")
 
 
@@ -70,7 +72,7 @@ def test_a_missing_input_exits_5_with_the_command_to_run(shell):
     done = shell("fit", "--json", code=5)
     assert "Run: robustcli run study.yaml --until simulate" in done.err
     assert done.json["exit_code"] == 5
-    assert shell("status", code=5).out.count("missing") == 6
+    assert shell("status", code=5).out.count("missing") == 7
 
 
 def test_json_stays_clean_when_the_simulator_prints(shell):
@@ -120,9 +122,9 @@ def test_the_installed_script_lists_the_commands():
 
 
 def test_a_run_with_nothing_to_do_loads_no_heavy_library(project):
-    project("run")
+    project("run", "--until", "report")
     command = [sys.executable, "-X", "importtime", "-m", "robustcli", "run", "study.yaml"]
     done = subprocess.run(command, cwd=project.folder, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "pyarrow" in loaded
-    assert not loaded & {"pandas", "scipy"}
+    assert not loaded & {"pandas", "scipy", "matplotlib"}

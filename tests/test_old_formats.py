@@ -17,7 +17,8 @@ def test_format_1(tmp_path, study):
         assert done.code == 0, done.err
         return done.json
 
-    assert {stage["status"] for stage in command("run")["stages"].values()} == {"fresh"}
+    stages = command("run")["stages"]
+    assert [name for name in stages if stages[name]["status"] != "fresh"] == ["report"]
     assert call("run", f"{study}.yaml", cwd=tmp_path).out.count("confidence region") == 2
     again = command("optimize", "--force")["optimum"]
     assert again["Q"] == pytest.approx(stored["Q"], rel=1e-3)

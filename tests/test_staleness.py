@@ -29,7 +29,7 @@ def done(original, project):
 
 def states(project, code):
     stages = project("status", "--json", code=code).json["stages"]
-    return {name: stage["status"] for name, stage in stages.items()}
+    return {name: stage["status"] for name, stage in stages.items() if name != "report"}
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,10 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
         f" {values[row]:.7g}, and the runs around it suggest {expected:.6g}"
         for row, expected in fitted.wild
     ]
-    doubts = [_poor(model, observations.is_narrowed) or _kriging_doubt(observations, model) for model in fitted.models]
+    doubts = [
+        _poor(model, observations.is_narrowed) or _kriging_doubt(observations, model)
+        for model in fitted.models
+    ]
     doubts += [
         _at_bounds(observations, m, m.kriging)
         for m in fitted.models

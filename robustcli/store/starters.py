@@ -35,7 +35,7 @@ def files_of(example: str) -> dict[str, bytes]:
     files = {"study.yaml": _EXAMPLE_MODULE.sub(r"\1.py:", text).encode()}
     for module in _EXAMPLE_MODULE.findall(text):
         files[f"{module}.py"] = (_PACKAGE / "examples" / f"{module}.py").read_bytes()
-    for word in re.findall(r"[\w/]+\.\w+", re.sub("#.*", "", text)):
+    for word in re.findall(r"\w[\w/]*\.\w+", re.sub("#.*", "", text)):
         if (config.parent / word).is_file():
             files[word] = (config.parent / word).read_bytes()
     return files
