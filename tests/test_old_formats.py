@@ -26,3 +26,27 @@ def test_format_1(tmp_path, study):
     assert command("bootstrap", "--force")["status"] == "ran"
     (tmp_path / "runs" / study / "simulations.parquet").unlink()
     assert command("simulate")["made"] == 0
+
+
+@pytest.mark.parametrize("study", ["full", "rsm"])
+def test_format_2(tmp_path, study):
+    shutil.copytree(ROOT / "tests" / "data" / "format-2", tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "runs" / study
+    stored = pd.read_parquet(folder / "optimum.parquet").iloc[0]
+
+    def command(name, *options):
+        done = call(name, f"{study}.yaml", "--json", *options, cwd=tmp_path)
+        assert done.code == 0, done.err
+        return done.json
+
+    stages = command("run")["stages"]
+    assert [name for name in stages if stages[name]["status"] != "fresh"] == ["report"]
+    assert "Q" in (folder / "report.html").read_text(encoding="utf-8")
+    assert command("optimize", "--force")["optimum"]["Q"] == pytest.approx(stored["Q"], rel=1e-3)
+    (folder / "simulations.parquet").unlink()
+    assert command("simulate")["made"] == 0
+    if study == "full":
+        added = pd.read_parquet(folder / "refinements.parquet")
+        (folder / "refinements.parquet").unlink()
+        assert command("refine")["made"] == 0
+        assert pd.read_parquet(folder / "refinements.parquet")["cost"].equals(added["cost"])

@@ -227,3 +227,16 @@ def test_dozens_of_decisions(project):
         project.table("refinements")["cost"].min()
         < 0.15 * project.table("simulations")["cost"].min()
     )
+
+
+def test_a_search_that_pins_a_decision_to_its_bound_goes_on(project):
+    study(
+        project,
+        "40 * x + y**2 + np.random.default_rng(seed).normal(0, 0.3)",
+        "x, y, seed",
+        design={"points": 30, "common_random_numbers": False},
+        fit={"metamodel": "lssvm"},
+        refine={"budget": 60, "batch": 10, "criterion": "ei", "domain_reduction": True},
+    )
+    project("run", *UNTIL)
+    assert project.table("optimum")["x"].iloc[0] == pytest.approx(-2, abs=0.05)

@@ -125,7 +125,7 @@ class _Reader:
             self._issues.add(
                 key, f'"{text}" has a comma: {_COMMA_ADVICE}, or quote it if it is text'
             )
-        elif _CLOCK.fullmatch(text):
+        elif _CLOCK.fullmatch(text) and key[-1:] != ("walltime",):  # which queues take so
             cause = f'"{text}" is not a number: give a time in seconds, or quote it if it is text'
             self._issues.add(key, cause)
         return text

@@ -16,6 +16,7 @@ from robustcli.metamodels.trends import exponents_for, monomial_slopes, monomial
 # formula's on random smooth functions of 1 to 5 inputs. A noise term leaves less to overfit.
 _WIDENING = 5.0
 _WIDENING_WITH_NOISE = 2.0
+_MOST_FREEDOM = 8
 _COARSE_LEVELS = 12
 
 
@@ -272,8 +273,12 @@ class Kriging:
 
     @property
     def degrees_of_freedom(self) -> int:
-        """Of the error variance. Few points leave it uncertain, and the errors heavy-tailed."""
-        return max(len(self.x) - self._parameters, 3)
+        """Of the error variance. Few points leave it uncertain, and the errors heavy-tailed.
+
+        Without noise they stay so, as no simulator is equally smooth everywhere.
+        """
+        spare = max(len(self.x) - self._parameters, 3)
+        return spare if self.noise else min(spare, _MOST_FREEDOM)
 
     def predict(self, points: Floats) -> Floats:
         def chunk(rows: Floats) -> Floats:

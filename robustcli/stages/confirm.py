@@ -146,8 +146,10 @@ def _test(
 
 
 def _verdicts(study: Study, table: pd.DataFrame) -> dict[str, Any]:
-    """A neighbour is better only if its constraints hold in the runs too."""
-    doubtful = table["_point"][(table["_role"] == "constraint") & (table["_p_value"] > 0.5)]
+    """A neighbour is better only if it does not owe its gain to giving way on a constraint."""
+    limits = table[table["_role"] == "constraint"]
+    at_optimum = limits.groupby("_function")["_p_value"].transform("first").clip(upper=0.5)
+    doubtful = limits["_point"][(limits["_verdict"] != "met") & (limits["_p_value"] > at_optimum)]
     better = table[(table["_verdict"] == "better") & ~table["_point"].isin(doubtful)]
     better = better.sort_values("_simulated", ascending=study.problem.objective.sign > 0)
     return {
