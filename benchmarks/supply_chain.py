@@ -15,12 +15,10 @@ _SEEDS = (1, 2, 3)
 _HIGHEST = 150
 _FRESH = 10**9
 CASES = {
-    "10 levels, FIFO": ("supply_chain_10", {}),
-    "10 levels, priority": ("supply_chain_10_priority", {}),
-    "10 levels, FIFO, case 2": ("supply_chain_10", {"processing": [1, 2]}),
-    "10 levels, priority, case 2": ("supply_chain_10_priority", {"processing": [1, 2]}),
-    "20 levels": ("supply_chain_20", {}),
-    "40 levels": ("supply_chain_40", {}),
+    "10 levels, priority": "supply_chain_10_priority",
+    "20 levels": "supply_chain_20",
+    "40 levels": "supply_chain_40",
+    "10 levels, FIFO": "supply_chain_10",
 }
 # SPSA's first step and its perturbation, as shares of the range.
 _GAINS = list(itertools.product((0.03, 0.1), (0.02, 0.05, 0.1)))
@@ -29,9 +27,7 @@ _SHORTER = 8  # the gains are tuned on shorter runs, with another seed
 
 @cache
 def _config(case: str) -> dict:
-    config = example(CASES[case][0])
-    config["simulator"]["parameters"] |= CASES[case][1]
-    return config
+    return example(CASES[case])
 
 
 def _cost(case: str, unit: np.ndarray, seed: int, shorter: int = 1) -> float:

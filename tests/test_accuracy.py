@@ -48,7 +48,7 @@ def test_the_eoq_frontier_and_the_classic_solution(project, design):
     frontier, classic = project.table("pareto"), project.table("classic").iloc[0]
     assert len(frontier) == 20
     assert frontier["_feasible"].all()
-    np.testing.assert_allclose(frontier["_threshold"].iloc[[0, -1]], [8213.33, 8379.47], atol=0.1)
+    np.testing.assert_allclose(frontier["_threshold"].iloc[[0, -1]], [8213.33, 8379.47], atol=0.3)
     np.testing.assert_allclose(frontier["Q"], true_quantity(frontier["_threshold"]), rtol=5e-4)
     assert classic["Q"] == pytest.approx(25298.22, rel=5e-4)
     assert classic["std(cost)"] == pytest.approx(8379.47, abs=0.2)

@@ -238,3 +238,13 @@ def test_jobs_change_nothing_even_with_failures(project):
         tables.append(pd.read_parquet(project.folder / jobs / "simulations.parquet"))
     pd.testing.assert_frame_equal(*tables)
     assert (tables[0]["_status"] == "failed").sum() == 3
+
+
+def test_a_factor_that_has_no_placeholder_is_reported(project):
+    program(project, command="./sim.sh {{Q}} {a}")
+    assert "no word of the command has {{a}};" in project("check").err
+
+
+def test_a_silent_program_gets_a_hint_about_its_file(project):
+    program(project, "echo 1 > report.txt")
+    assert "simulator.results.file" in project("check", "--trial", code=None).err

@@ -93,7 +93,7 @@ def simulate(Q, a, K, h, rng, **_):
 def test_a_stop_reaches_the_workers_and_a_lost_scheduler_is_reported(project, cluster):
     on_dask, scheduler, _ = cluster
     pids = project.folder / "pids"
-    project.write("sim.sh", f'#!/bin/sh\necho $$ >> "{pids}"\nexec sleep 60').chmod(0o755)
+    project.write("sim.sh", f'#!/bin/sh\necho $$ >> "{pids}"\nexec sleep 200').chmod(0o755)
     project.configure(simulator={"command": "./sim.sh"})
     for stop, code in [("terminate", 143), ("kill", -9), (None, 1)]:
         pids.unlink(missing_ok=True)

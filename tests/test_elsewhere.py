@@ -111,3 +111,12 @@ def test_whatever_is_exported_is_read_back(tmp_path_factory, values, suffix):
     write_table(pd.DataFrame({"débit": values, "note": "a, b; c"}), path)
     found = read_table(path, ["débit"]).numbers("débit")
     assert found.tolist() == pytest.approx(values, rel=1e-15 * (suffix == ".xlsx"), abs=0)
+
+
+def test_runs_that_are_still_to_come_do_not_count_as_failed(project, results):
+    project.configure(simulator={"command": "./only-on-the-cluster", "on_failure": "skip"})
+    results.loc[0, "cost"] = None
+    bring(project, results[:200])
+    warnings = project("fit").err
+    assert "1 of 200 runs failed" in warnings
+    assert "50 runs have no result yet, and were left out" in warnings

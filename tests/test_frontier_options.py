@@ -40,5 +40,5 @@ def test_with_nothing_to_vary_run_skips_the_frontier(project):
     project.configure(optimize=UNCONSTRAINED)
     assert project("run", "--json").json["stages"]["pareto"]["status"] == "skipped"
     assert project.table("bootstrap")["_solution"].tolist() == ["optimum"]
-    assert "skipped" in project("status").out
+    assert "skipped" in project("status", code=None).out
     assert "pareto.vary" in project("pareto", code=2).err

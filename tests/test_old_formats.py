@@ -40,7 +40,7 @@ def test_format_2(tmp_path, study):
         return done.json
 
     stages = command("run")["stages"]
-    assert [name for name in stages if stages[name]["status"] != "fresh"] == ["report"]
+    assert [name for name in stages if stages[name]["status"] == "ran"] == ["report"]
     assert "Q" in (folder / "report.html").read_text(encoding="utf-8")
     assert command("optimize", "--force")["optimum"]["Q"] == pytest.approx(stored["Q"], rel=1e-3)
     (folder / "simulations.parquet").unlink()

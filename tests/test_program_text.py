@@ -120,3 +120,8 @@ def test_a_templates_own_syntax_is_untouched(encoding):
     values = {"débit": 0.1, "n": 3}
     rendered = Template.of_file(source.encode(encoding), values).data(values)
     assert rendered == (own + '{"x":0.1} {3} 003 {{n}}').encode(encoding)
+
+
+@pytest.mark.parametrize("pattern", [r"Total.*(\d+\.\d+)", r"Total.+(\S+)", r"Total.*(\d+)"])
+def test_a_greedy_pattern_does_not_cut_a_number(pattern):
+    assert cost("Total (EUR) ... -4119.75E+01\n", pattern) == -41197.5

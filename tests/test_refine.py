@@ -157,7 +157,7 @@ def test_a_failing_region_is_left_alone(project):
         refine={"budget": 15},
     )
     project("run", *UNTIL)
-    assert (project.table("refinements")["_status"] != "ok").sum() <= 2
+    assert (project.table("refinements")["_status"] != "ok").mean() < 0.25  # 3/8 of the box fails
     assert project.optimum[["x", "y"]].tolist() == pytest.approx([0.7, -0.4], abs=0.05)
 
 

@@ -307,3 +307,14 @@ def test_an_implementation_error_reaches_the_simulator_and_moves_the_optimum(pro
     optimize(project, minimize="mean(cost)")
     assert project.optimum["Q"] == pytest.approx(np.log(2) - 0.125, abs=2e-3)
     assert project.table("classic")["Q"][0] == pytest.approx(np.log(2), abs=2e-3)
+
+
+def test_a_safety_level_allows_for_a_short_history(project):
+    project.configure(environment={"a": {"values": [7000, 8000, 9000], "counts": [20, 60, 20]}})
+    project.configure(optimize={"minimize": "Q", "subject_to": "mean(cost) <= 88500"})
+    found = project("run", "--until", "optimize", "--json", "--set", "optimize.safety=0.7").json
+    (constraint,) = found["stages"]["optimize"]["constraints"]
+    assert 0.7 <= constraint["probability"] < 0.73
+    # The history's standard error, by hand: the cost is linear in the demand.
+    error = (10 + 12000 / project.optimum["Q"]) * np.sqrt(0.4e6 / 100)
+    assert constraint["slack"] == pytest.approx(stats.norm.ppf(0.7) * error, rel=0.25)

@@ -153,3 +153,16 @@ def test_extrapolation_beyond_the_table_is_pointed_out(project):
 def test_a_scattered_table_past_krigings_limit_is_refused(project):
     use_table(project, scattered_runs(13000))
     assert "13,000 different points are past Kriging's limit" in project("run", code=2).err
+
+
+def test_rows_of_totals_are_passed_over(tmp_path):
+    (tmp_path / "days.csv").write_text("day,orders\nMon,3\nTue,5\n\nTotal:,8\naverage,4\n")
+    assert read_table(tmp_path / "days.csv", ["orders"]).numbers("orders").tolist() == [3, 5]
+    (tmp_path / "days.csv").write_text("mode,orders\naverage,3\npeak,5\naverage,4\n")
+    assert len(read_table(tmp_path / "days.csv", ["orders"]).rows) == 3
+
+
+def test_a_history_that_ends_with_its_own_sum_is_refused(project):
+    project.write("a.csv", "a\n" + "".join(f"{v}\n" for v in [*range(20), 190]))
+    project.configure(environment={"a": {"data": "a.csv"}})
+    assert 'row 22, column "a": is the sum of the rows above' in project("check", code=2).err

@@ -218,7 +218,8 @@ def _confirm(study: Study, summary: Summary) -> str:
         place = ", ".join(f"{name} = {cell(better[0][name])}" for name in study.config.decisions)
         verdict += f"; the best is {place}, with {cell(better[0]['_simulated'])}"
     level = f"{100 * summary['confidence']:g}%"
-    title = f"Confirmation by {summary['runs']:,} fresh runs, at {level} confidence"
+    title = f"Confirmation by {summary['runs']:,} fresh runs"
+    title += f" at {count + 1} decisions" * bool(count) + f", at {level} confidence"
     return f"{title}\n{table}" + f"\n  {verdict}." * bool(count)
 
 

@@ -47,7 +47,8 @@ class Results(Section):
             except re.error as error:
                 refuse(f'that of "{name}" is no regular expression: {error}', "patterns")
             if groups > 1:
-                refuse(f'that of "{name}" has {groups} groups; write the others (?:so)', "patterns")
+                advice = r"bracket only the number, and write brackets of the text as \( and \)"
+                refuse(f'that of "{name}" has {groups} groups; {advice}', "patterns")
         return self
 
 

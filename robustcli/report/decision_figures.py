@@ -87,6 +87,7 @@ def frontier(findings: Findings) -> list[Picture]:
     figure, axes = panels(len(study.free_decisions), 2.6, sharex=True)
     for panel, name in zip(axes, study.in_order(study.free_decisions), strict=True):
         panel.plot(table["_threshold"], table[name], "o-", color=MAIN, markersize=3)
+        panel.yaxis.get_major_locator().set_params(integer=study.config.decisions[name].whole)
         (panel.set_title if len(axes) > 3 else panel.set_ylabel)(label(name, 24))
     figure.supxlabel(label(f"limit on the {criterion_name(varied)}", 90), fontsize="medium")
     return [*pictures, picture("frontier-decisions", "What to choose at each limit.", figure)]

@@ -43,6 +43,8 @@ def drivers(findings: Findings) -> list[Picture]:
             )
         legend(figure, axes[0])
         most = f" The {_MOST_BARS} largest are shown." * (bars == _MOST_BARS)
+        if any(model["noise"] for model in findings.summaries["fit"]["models"]):
+            most += " The simulator's own noise is not counted."
         pictures.append(
             picture(
                 f"drivers-{len(pictures) + 1}",

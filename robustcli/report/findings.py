@@ -7,6 +7,7 @@ import pandas as pd
 
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
+from robustcli.simulators.runs import NO_RESULT
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Findings:
     @property
     def runs(self) -> pd.DataFrame | None:
         made = [self.tables[name] for name in ("simulations", "refinements") if name in self.tables]
+        made = [table[table["_error"] != NO_RESULT] for table in made]
         return pd.concat(made, ignore_index=True) if made else None
 
     @property

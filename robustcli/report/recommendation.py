@@ -7,10 +7,12 @@ from typing import Any
 from robustcli.report.findings import Findings
 from robustcli.report.words import (
     criterion_name,
+    level_of,
     limit_name,
     listed,
     number,
     percent,
+    scale_of,
     span,
     statistic_name,
     within,
@@ -98,21 +100,25 @@ def _limits(findings: Findings) -> list[tuple[Constraint, dict[str, Any]]]:
     return list(zip(findings.study.problem.constraints, found, strict=True))
 
 
+def _shown(findings: Findings, criterion: Criterion, value: float) -> str:
+    factor, unit = scale_of(criterion)
+    return within(factor * value, factor * _margin(findings, criterion)) + unit
+
+
 def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
     study, objective, sentences = findings.study, findings.study.problem.objective, []
     if objective.text not in study.config.decisions:
-        value = within(optimum["_objective"], _margin(findings, objective))
+        value = _shown(findings, objective, optimum["_objective"])
         sentences.append(f"The {criterion_name(objective)} is {value}.")
     for constraint, found in _limits(findings):
-        value, limit = (
-            within(found["value"], _margin(findings, constraint)),
-            number(constraint.bound, 7),
-        )
+        value = _shown(findings, constraint, found["value"])
+        limit = level_of(constraint, constraint.bound, 7)
         level = f"The {criterion_name(constraint)} is {value}"
         if not found["holds"]:
             sentences.append(f"{level}, which breaks the limit of {limit}.")
             if found["attainable"] is not None:
-                sentences.append(f"The best that can be had is {number(found['attainable'])}.")
+                best = level_of(constraint, found["attainable"])
+                sentences.append(f"The best that can be had is {best}.")
         elif statistics_in(constraint.expression):
             at_limit = number(found["value"]) == number(constraint.bound)
             sentences.append(
@@ -125,16 +131,19 @@ def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
         for s in usual
         if s not in study.problem.statistics and (study.uncertain_factors or not s.is_spread)
     ]
-    return sentences + [f"The {statistic_name(s)} is {number(optimum[str(s)], 4)}." for s in shown]
+    return sentences + [
+        f"The {statistic_name(s)} is {level_of(s, optimum[str(s)], 4)}." for s in shown
+    ]
 
 
 def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
     study, sentences = findings.study, []
-    names = {str(statistic): statistic_name(statistic) for statistic in study.problem.statistics}
-    spans = {
-        names[key]: span(r["_estimate"], r["_lower"], r["_upper"])
-        for key, r in _intervals(findings).items()
-    }
+    spans, intervals = {}, _intervals(findings)
+    for statistic in study.problem.statistics:
+        if row := intervals.get(str(statistic)):
+            factor, unit = scale_of(statistic)
+            ends = (factor * row[key] for key in ("_estimate", "_lower", "_upper"))
+            spans[statistic_name(statistic)] = span(*ends) + unit
     if spans:
         parts = [f"the {name} is {text}" for name, text in spans.items()]
         sentences.append(f"With {findings.confidence} confidence, {listed(parts)}.")
@@ -144,8 +153,8 @@ def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
         slight = _margin(findings, constraint) < 1e-4 * abs(constraint.bound)
         if found["holds"] and found.get("probability", 1) < _SURE and not slight:
             sentences.append(
-                f"The limit on the {criterion_name(constraint)} is truly met with a chance of"
-                f" {percent(found['probability'])} only. If it must hold, ask for a safety margin."
+                f"We are only {percent(found['probability'])} sure that the decision truly keeps to"
+                f" {limit_name(constraint)}. If that must hold, ask for a safety margin."
             )
     if confirmed := findings.summaries.get("confirm"):
         verdict = (
@@ -193,7 +202,8 @@ def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
         level = float(evaluate(constraint.expression, values))
         if constraint.sign * (level - constraint.bound) > 0:
             sentences.append(
-                f"That breaks a limit: its {criterion_name(constraint)} is {number(level)}."
+                f"That breaks a limit: its {criterion_name(constraint)} is"
+                f" {level_of(constraint, level)}."
             )
     gain = problem.objective.sign * (classic["_objective"] - optimum["_objective"])
     verdict = "The recommendation is better by" if gain >= 0 else "Heeding the limits costs"

@@ -8,6 +8,7 @@ from robustcli.report.drawing import Picture
 from robustcli.report.findings import Findings
 from robustcli.report.words import (
     criterion_name,
+    level_of,
     limit_name,
     number,
     percent,
@@ -64,15 +65,20 @@ def _trade_off(findings: Findings) -> Section:
         else []
     )
     rows, optimum, objective = [], findings.optimum, study.problem.objective
-    for row in findings.summaries["pareto"]["frontier"]:
+    varied, options = study.trade_off.constraint, findings.summaries["pareto"]["frontier"]
+    if optimum and varied in study.problem.constraints:
+        options = [row for row in options if row["_threshold"] != varied.bound]
+        own = optimum | {"_threshold": varied.bound, "_is_own": True}
+        options = sorted([*options, own], key=lambda row: row["_threshold"])
+    for row in options:
         change = row["_objective"] - optimum["_objective"] if optimum and row["_feasible"] else None
         cells = [*(number(row[name]) for name in names), number(row["_objective"])]
         signed = "" if change is None else f"{'+' * (change > 0)}{number(change, 3)}"
         rows.append(
             [
-                number(row["_threshold"]),
+                level_of(varied, row["_threshold"]),
                 *(cells if row["_feasible"] else ["out of reach"] + [""] * len(names)),
-                signed,
+                "the limit as set" if row.get("_is_own") else signed,
             ]
         )
     header = ["Limit", *names, _capital(criterion_name(objective)), "Against the recommendation"]
@@ -92,6 +98,13 @@ def _capital(text: str) -> str:
         if text.startswith(("average", "spread", "chance", "worst", "highest", "lowest"))
         else text
     )
+
+
+def _is_surprising(row: dict[str, Any]) -> bool:
+    if None in (row["_predicted"], row["_lower"], row["_upper"]):
+        return False
+    gap = max(row["_lower"] - row["_predicted"], row["_predicted"] - row["_upper"])
+    return bool(gap > 1e-3 * abs(row["_predicted"]))
 
 
 def _confirmation(findings: Findings) -> Section:
@@ -120,6 +133,11 @@ def _confirmation(findings: Findings) -> Section:
     lead += f" {better or 'None'} of those did clearly better within the limits." * bool(
         summary["neighbours"]
     )
+    if any(map(_is_surprising, summary["optimum"])):
+        lead += (
+            " A prediction lies outside its simulated range. A small gap happens by chance now and"
+            " then; a large one means that the model is off here."
+        )
     return Section(
         "confirmation", "Checked with fresh runs", lead, [], [Table(header, rows, (0, 4))]
     )
@@ -151,6 +169,12 @@ def _model(findings: Findings) -> Section:
     )
 
 
+def _cause(error: str) -> str:
+    """With a program's last words, which end its log."""
+    first, *log = error.split("\n")
+    return first[:300] + (f". It wrote: {log[-1].strip()[:200]}" if "ends:\n" in error else "")
+
+
 def _failures(findings: Findings) -> Section:
     if (runs := findings.runs) is None or (failed := runs[runs["_status"] != "ok"]).empty:
         return Section("failures", "")
@@ -159,7 +183,7 @@ def _failures(findings: Findings) -> Section:
         [
             str(row["_run"]),
             *(number(row[name]) for name in names),
-            str(row["_error"]).partition("\n")[0][:300] or row["_status"],
+            _cause(str(row["_error"])) or row["_status"],
         ]
         for row in failed[:_MOST_FAILURES].to_dict("records")
     ]

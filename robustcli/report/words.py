@@ -70,7 +70,25 @@ def criterion_name(criterion: Criterion) -> str:
 
 def limit_name(constraint: Constraint) -> str:
     relation = "at most" if constraint.sign > 0 else "at least"
-    return f"{criterion_name(constraint)} {relation} {number(constraint.bound, 7)}"
+    name, limit = criterion_name(constraint), level_of(constraint, constraint.bound, 7)
+    if _is_chance(constraint):
+        return f"a chance of {relation} {limit}{name.removeprefix('chance')}"
+    return f"{name} {relation} {limit}"
+
+
+def _is_chance(subject: Criterion | Statistic) -> bool:
+    statistic = subject if isinstance(subject, Statistic) else subject.expression
+    return isinstance(statistic, Statistic) and statistic.kind == "prob"
+
+
+def scale_of(subject: Criterion | Statistic) -> tuple[int, str]:
+    """The factor and the unit that its values are shown in."""
+    return (100, "%") if _is_chance(subject) else (1, "")
+
+
+def level_of(subject: Criterion | Statistic, value: float, digits: int = _DIGITS) -> str:
+    factor, unit = scale_of(subject)
+    return number(factor * value, digits) + unit
 
 
 def listed(items: list[str]) -> str:

@@ -9,12 +9,13 @@ from robustcli.arrays import Floats
 from robustcli.robust.expressions import differentiate, evaluate, statistics_in
 from robustcli.robust.global_search import Search
 from robustcli.robust.local_search import TOLERANCE, Functions, sharpened
-from robustcli.robust.margins import margin, standard_error
+from robustcli.robust.margins import Margins, standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.optimality import Optimality, check_optimality
 from robustcli.robust.problem import Problem
 
 _STARTS_PER_THRESHOLD = 4
+_MOST_REPEATS, _MOST_FRONTIER_REPEATS = 8, 2
 _DIFFERENCE = 1e-4
 _TINY = 1e-4  # of a function's value
 _REAL_GAIN = 1e-3  # of a function's scale
@@ -53,12 +54,11 @@ def functions_of(model: Model, problem: Problem) -> Functions:
     return Functions(model.box, values, gradients, hard)
 
 
-def _with_margins(functions: Functions, model: Model, problem: Problem, safety: float) -> Functions:
+def _with_margins(functions: Functions, rooms_at: Margins) -> Functions:
     """Each constraint's level is raised by the room that it must leave for the model's error."""
 
     def margins(points: Floats) -> Floats:
-        rooms = [margin(model, each.expression, points, safety) for each in problem.constraints]
-        return np.column_stack([np.zeros(len(points)), *rooms])
+        return np.column_stack([np.zeros(len(points)), rooms_at(points)])
 
     def gradients(point: Floats) -> tuple[Floats, Floats]:
         levels, slopes = functions.gradients(point)
@@ -82,8 +82,9 @@ class Solver:
         self._limits = self._signs * np.array([np.inf, *(c.bound for c in problem.constraints)])
         self._limits[0] = np.inf
         self._functions = functions_of(model, problem)
-        if safety is not None:
-            self._functions = _with_margins(self._functions, model, problem, safety)
+        self._margins = None if safety is None else Margins(model, problem, safety)
+        if self._margins is not None:
+            self._functions = _with_margins(self._functions, self._margins)
         self._search, self._rng = Search(self._functions, model.explored, rng), rng
         self._minimized: set[int] = set()
 
@@ -113,8 +114,24 @@ class Solver:
         """How a point that was chosen some other way does on this problem."""
         return self._solution(self._search.add(point), self._limits)
 
+    def _must_repeat(self, solutions: Sequence[Solution]) -> bool:
+        """If the margins were off at these solutions, the search starts afresh."""
+        points = np.array([solution.point for solution in solutions])
+        if self._margins is None or not self._margins.learn(points):
+            return False
+        self._search = Search(self._functions, self._model.explored, self._rng)
+        self._search.add(points[0])
+        self._minimized.clear()
+        return True
+
     def optimum(self) -> Solution:
         """The best feasible point, or else the least-violating one."""
+        for _ in range(_MOST_REPEATS):
+            if not self._must_repeat([solution := self._optimum()]):
+                return solution
+        return self._optimum()
+
+    def _optimum(self) -> Solution:
         search, row = self._search, self._solve(self._limits)
         point = sharpened(self._functions, search.goal(0, self._limits), search.points[row])
         return self._solution(
@@ -142,6 +159,15 @@ class Solver:
 
         A count is spread from the tightest attainable bound to the one where it stops binding.
         """
+        for _ in range(_MOST_FRONTIER_REPEATS):
+            frontier = self._frontier(constraint, thresholds)
+            if not self._must_repeat([solution for _, solution in frontier]):
+                return frontier
+        return self._frontier(constraint, thresholds)
+
+    def _frontier(
+        self, constraint: int, thresholds: int | Sequence[float]
+    ) -> list[tuple[float, Solution]]:
         function, search = constraint + 1, self._search
         sign = self._signs[function]
         safest = self._safest(function)

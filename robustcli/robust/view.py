@@ -39,6 +39,9 @@ class View:
         noisy = self._scatter is not None and self._outlook and self._outlook.includes_noise
         return statistic.kind == "mean" or (statistic.kind in REDUCTIONS and not noisy)
 
+    def has_cheap_error(self, statistic: Statistic) -> bool:
+        return self._is_moment(statistic) and not (self._outlook and self._outlook.observations)
+
     def _split(self, statistics: Sequence[Statistic]) -> tuple[list[int], list[str], list[int]]:
         """The places and kinds of the moments, and the places of the others."""
         moments = [at for at, statistic in enumerate(statistics) if self._is_moment(statistic)]

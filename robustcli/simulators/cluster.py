@@ -43,8 +43,10 @@ def queue_cluster(kind: str, options: Mapping[str, Any]) -> Any:
 
 
 def _close_cluster(cluster: Any) -> None:
-    with contextlib.suppress(AssertionError):  # it objects to jobs that were never submitted
+    try:
         cluster.close()
+    except AssertionError:  # it objects to jobs that were never submitted
+        cluster.status = type(cluster.status).closed  # or it would wait for them at exit
 
 
 class DaskPool:

@@ -127,7 +127,13 @@ class CommandSimulator:
             return Result("failed", error=f"the program wrote no {self.output_file}")
         if self.speaks_dakota and not self.patterns:
             return dakota.read_results(text, self.outputs)
-        return read_outputs(text, self.outputs, self.patterns)
+        result = read_outputs(text, self.outputs, self.patterns)
+        if self.output_file == STDOUT and not text.strip():
+            advice = "if it writes a file, name that in simulator.results.file"
+            return replace(
+                result, error=f"{result.error}, as the program printed nothing; {advice}"
+            )
+        return result
 
     def explained(self, run: Run, result: Result) -> Result:
         """A failure with its folder and the end of its log, however the run ended."""

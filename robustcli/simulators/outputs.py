@@ -21,6 +21,7 @@ _PAIR = re.compile(
 )
 _NO_NUMBER = r"\s*(\*{2,}|[-+]?(?i:nan|inf|infinity|none)\b)"
 _UNIT = re.compile(r"[^=\n,;]*[,;]")
+_GREEDY = re.compile(r"(?<!\\)\.[*+]\(")
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _OBJECT_START = re.compile(r'\{\s*"')
 _MOST_EXTRAS = 100
@@ -80,6 +81,11 @@ def _last_match(pattern: str, text: str) -> str | None:
     failure = re.compile(re.escape(label) + _NO_NUMBER).search(text, last.end()) if label else None
     if failure:
         return failure[1]
+    # After a greedy `.*`, the group is left with only the last digits of a number.
+    if _GREEDY.search(pattern):
+        numbers = _NUMBER.finditer(text, last.start(), last.end(group) + 8)
+        if cut := next((n for n in numbers if n.start() < last.start(group) < n.end()), None):
+            return cut[0]
     # A pattern such as `[\d.]+` stops short of an exponent, which belongs to the number.
     rest = _REST_OF_NUMBER.match(text, last.end(group))
     ends_a_field = rest is not None and rest[0].startswith(",") and "." in last[group]

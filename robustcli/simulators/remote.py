@@ -92,8 +92,9 @@ def _make(visit: _Visit, pool: LocalPool, task: Task) -> list[Result]:
         stack.push(pool)
         pool.start(task)
         while not (ended := pool.ended()):
-            # Dask cannot interrupt a task, so this one looks whether its client has gone.
-            if visit.over or getattr(worker.state.tasks.get(key), "state", "") == "cancelled":
+            # Dask cannot interrupt a task, so this one looks whether anyone still waits for it.
+            state = getattr(worker.state.tasks.get(key), "state", "")
+            if visit.over or state == "cancelled" or worker.status.name in ("closing", "closed"):
                 raise InputError("the run was cancelled")
         stack.pop_all()
     visit.idle.append(pool)

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, overload
 
+NO_RESULT = "no result yet"  # the error of a run that is to be made elsewhere
+
 
 @dataclass(frozen=True)
 class Run:

@@ -13,7 +13,7 @@ from robustcli.stages.graph import STAGES
 from robustcli.stages.replications import replicated
 from robustcli.stages.run_tables import read_runs, read_users_runs
 from robustcli.stages.simulate import call_simulator
-from robustcli.stages.simulator_setup import rounding_warnings
+from robustcli.stages.simulator_setup import placeholder_warnings
 from robustcli.stages.space import environment_of
 from robustcli.store.journal import Journal
 
@@ -33,7 +33,7 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         design = build_design(study)
         for warning in design_warnings(study, design):
             context.reporter.warn(warning)
-    for warning in rounding_warnings(study, design):
+    for warning in placeholder_warnings(study, design):
         context.reporter.warn(warning)
     _check_cluster(study)
     design = replicated(study, design)

@@ -14,6 +14,7 @@ from robustcli.errors import RobustError
 from robustcli.robust.evidence import Sampled
 from robustcli.robust.expressions import Expression, evaluate, statistics_in
 from robustcli.robust.model import Model
+from robustcli.robust.statistics import Statistic
 from robustcli.stages.context import Context, Outcome
 from robustcli.stages.fresh_runs import FreshRuns
 from robustcli.stages.run_maker import RunMaker
@@ -111,6 +112,8 @@ def _rows(
                 "_predicted": evaluate(expression, predicted | decisions).item(),
             }
             lower, upper = found.interval(options.confidence)
+            if isinstance(expression, Statistic):
+                lower, upper = np.clip([lower, upper], *expression.bounds).tolist()
             row |= {"_simulated": found.value, "_lower": lower, "_upper": upper}
             row |= {"_p_value": math.nan, "_verdict": ""}
             if role == "constraint":

@@ -18,7 +18,7 @@ from robustcli.stages.context import Context, Outcome
 from robustcli.stages.fitting import FittedOutput, Fitter, Validated
 from robustcli.stages.graph import tabulated_statistics
 from robustcli.stages.observations import Observations
-from robustcli.stages.run_tables import factor_columns, matrix, read_runs
+from robustcli.stages.run_tables import factor_columns, failed_rows, matrix, read_runs
 from robustcli.stages.solutions import decision_columns
 from robustcli.stages.space import decision_box, environment_of, outlook_of
 from robustcli.store.model_file import model_to_frame
@@ -104,7 +104,7 @@ def build_model(observations: Observations, fitted: dict[str, FittedOutput]) -> 
         outputs=tuple(sorted(fitted)),
         responses=tuple(fitted[output].response for output in sorted(fitted)),
         explored=distinct_points(observations.decisions[observations.ok]),
-        failed=distinct_points(observations.decisions[~observations.ok]),
+        failed=distinct_points(observations.decisions[failed_rows(observations.runs)]),
         scatters=tuple(fitted[output].scatter for output in sorted(fitted)),
     )
 

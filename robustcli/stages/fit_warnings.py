@@ -8,6 +8,7 @@ from robustcli.config.histories import Listed
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.likelihood import at_shortest_length
 from robustcli.metamodels.trends import DEGREES
+from robustcli.simulators.runs import NO_RESULT
 from robustcli.stages.fitting import FittedOutput, Validated
 from robustcli.stages.observations import Observations
 from robustcli.stages.run_tables import describe_failures, describe_run
@@ -22,7 +23,9 @@ _UNCOVERED = 0.1  # of a factor's probability
 
 
 def about_failures(observations: Observations) -> list[str]:
-    return describe_failures(observations.study, observations.runs)
+    waiting = int((observations.runs["_error"] == NO_RESULT).sum())
+    warnings = describe_failures(observations.study, observations.runs)
+    return warnings + [f"{waiting:,} runs have no result yet, and were left out"] * bool(waiting)
 
 
 def about_coverage(observations: Observations) -> list[str]:

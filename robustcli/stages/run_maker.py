@@ -13,7 +13,7 @@ from robustcli.errors import InputError, RobustError
 from robustcli.simulators.command import CommandSimulator
 from robustcli.simulators.dispatch import dispatch
 from robustcli.simulators.local import LocalPool
-from robustcli.simulators.runs import Batch, Result, Run
+from robustcli.simulators.runs import NO_RESULT, Batch, Result, Run
 from robustcli.stages.context import Context
 from robustcli.stages.finished_runs import batch_of, open_journal, unfinished_rows
 from robustcli.stages.run_tables import describe, with_results
@@ -23,7 +23,6 @@ from robustcli.store.journal import Journal, run_keys
 if TYPE_CHECKING:
     from robustcli.simulators.cluster import DaskPool
 
-NO_RESULT = "no result yet"
 # The size of a vectorized call does not follow the number of jobs, since results must not.
 _CALLS, _FEWEST_PER_CALL, _MOST_PER_CALL = 8, 512, 20_000
 

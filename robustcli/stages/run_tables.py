@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustcli.arrays import Floats, Ints
+from robustcli.arrays import Flags, Floats, Ints
 from robustcli.config.study import Study
 from robustcli.sampling.streams import run_seeds
+from robustcli.simulators.runs import NO_RESULT
 from robustcli.stages.context import Context
 from robustcli.store.tables import Table, read_table
 
+_TELLING_SPAN = 0.7  # of a factor's range
 BOOKKEEPING = ["_run", "_point", "_scenario", "_replication", "_seed", "_weight"]
 _MOST_NAMED = 6
 _NOT_FINITE = "an output is empty or not finite"
@@ -152,16 +154,23 @@ def describe(values: Mapping[str, Any], most: int | None = _MOST_NAMED) -> str:
     return ", ".join(pairs[:most] + ["..."] * (len(pairs) > (most or len(pairs))))
 
 
+def failed_rows(runs: pd.DataFrame) -> Flags:
+    """A run that nobody has made yet says nothing about where the simulator fails."""
+    return np.asarray((runs["_status"] != "ok") & (runs["_error"] != NO_RESULT))
+
+
 def describe_failures(study: Study, runs: pd.DataFrame) -> list[str]:
     """How many runs failed and where, or nothing if none did."""
-    failed = runs[runs["_status"] != "ok"]
+    failed, made = runs[failed_rows(runs)], runs[runs["_error"] != NO_RESULT]
     if failed.empty:
         return []
     spans = [
         f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
         for name in study.varying_factors
+        if np.ptp(failed[name]) <= _TELLING_SPAN * np.ptp(made[name])
     ]
-    return [f"{len(failed)} of {len(runs)} runs failed, within {', '.join(spans)}"]
+    place = f"within {', '.join(spans)}" if spans else "all over the ranges"
+    return [f"{len(failed)} of {len(made)} runs failed, {place}"]
 
 
 def describe_run(study: Study, runs: pd.DataFrame, row: int) -> str:

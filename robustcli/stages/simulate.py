@@ -12,12 +12,12 @@ import pandas as pd
 
 from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
-from robustcli.simulators.runs import Result, Run
+from robustcli.simulators.runs import NO_RESULT, Result, Run
 from robustcli.stages.context import Context, Outcome
 from robustcli.stages.replications import replicated, until_precise
-from robustcli.stages.run_maker import NO_RESULT, Caller, RunMaker
+from robustcli.stages.run_maker import Caller, RunMaker
 from robustcli.stages.run_tables import describe_failures, describe_run, read_runs, read_users_runs
-from robustcli.stages.simulator_setup import rounding_warnings
+from robustcli.stages.simulator_setup import placeholder_warnings
 
 
 def execute(context: Context) -> Outcome:
@@ -29,7 +29,7 @@ def execute(context: Context) -> Outcome:
     with RunMaker(context) as maker:
         if context.results_from is not None:
             return _import(context, design, context.results_from, maker)
-        for warning in rounding_warnings(study, design):
+        for warning in placeholder_warnings(study, design):
             context.reporter.warn(warning)
         runs, imprecise = until_precise(study, design, maker.results)
         seeded = maker.uses_seeds(runs)
@@ -59,9 +59,12 @@ def _import(context: Context, design: pd.DataFrame, path: Path, maker: RunMaker)
     summary["waiting"] = summary["missing"] = int(waiting.sum())
     warnings = describe_failures(context.study, runs[~waiting])
     if waiting.any():
+        otherwise = "set simulator.on_failure to skip to go on without them"
+        if context.study.config.simulator.on_failure == "skip":
+            otherwise = "go on without them"
         warnings.append(
             f"{waiting.sum():,} runs have no result yet: bring more with --from, make them with"
-            " `simulate`, or set simulator.on_failure to skip to go on without them"
+            f" `simulate`, or {otherwise}"
         )
     this_time = {"made": 0, "imported": imported}
     return Outcome({"simulations": runs}, summary, warnings, this_time=this_time)

@@ -85,8 +85,8 @@ def bundle_of(study: Study, simulator: PythonSimulator | CommandSimulator) -> Bu
     return Bundle.of(simulator, folder, [*code, *data])
 
 
-def rounding_warnings(study: Study, design: pd.DataFrame) -> list[str]:
-    """A format such as `.2f` hands the program another value than the one that is recorded."""
+def placeholder_warnings(study: Study, design: pd.DataFrame) -> list[str]:
+    """Of factors that reach the program rounded, or perhaps not at all."""
     if study.config.simulator.command is None:
         return []
     simulator = simulator_of(study, Path())
@@ -94,6 +94,14 @@ def rounding_warnings(study: Study, design: pd.DataFrame) -> list[str]:
     templates = [*simulator.words, *simulator.templates.values()]
     fields = dict.fromkeys(f for t in templates if isinstance(t, Template) for f in t.fields)
     warnings = []
+    used = {field.name for field in fields}
+    absent = [name for name in study.varying_factors if name in study.inputs and name not in used]
+    if absent and (simulator.templates or used & {*study.inputs}) and not simulator.speaks_dakota:
+        names = ", ".join("{{" + name + "}}" for name in absent)
+        warnings.append(
+            f"no template and no word of the command has {names}; unless the program reads"
+            " inputs.json, the study will find no effect"
+        )
     for field in fields:
         if field.spec and field.name in study.varying_factors:
             values = design[field.name].drop_duplicates().head(1000)

@@ -112,6 +112,9 @@ def _from_file(study: Study, factors: dict[str, Observed]) -> History:
         if not np.ptp(values):
             cause = "has one value throughout; give it under simulator.parameters instead"
             raise InputError(f'{path}: column "{column}" {cause}')
+        last, others = values[-1], values[:-1]
+        if abs(last) > 3 * np.abs(others).max() and math.isclose(last, others.sum(), rel_tol=1e-3):
+            raise table.error(-1, column, "is the sum of the rows above; remove that row")
     asked = {name: factor.cells for name, factor in factors.items() if factor.cells}
     for name, cells in asked.items():
         key = (*study.key_of(name), "cells")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -17,6 +18,9 @@ from robustcli.store.grids import Grid, Row, grids
 from robustcli.store.numbers import Notation, NumberError
 
 _MOST_ROWS_ABOVE_HEADER = 100
+_SUMMARY = re.compile(
+    r"((grand )?totals?|totale|sum|summe|somme|gesamt|average|mittelwert):?", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,16 @@ def _table(
                 " is a comma used both between cells and within numbers?"
             )
         rows.append((number, cells))
+    del rows[_summary_start(rows) :]
     if not rows:
         raise InputError(f"{path}: the table has a header and no rows")
     return Table(path, header, rows, {name: at[0] for name, at in matches.items()}, grid.delimiter)
+
+
+def _summary_start(rows: list[Row]) -> int:
+    """Last rows that are labelled as totals, unless the table uses that label further up."""
+    labels = [_text(cells[0]) for _, cells in rows]
+    end = len(rows)
+    while end and _SUMMARY.fullmatch(labels[end - 1]) and labels.count(labels[end - 1]) == 1:
+        end -= 1
+    return end
