@@ -1,5 +1,6 @@
 """Whole studies beside the peers', large fits, and start-up."""
 
+import compileall
 import os
 import shutil
 import sys
@@ -116,6 +117,7 @@ def _start_up() -> None:
 
 
 def main() -> None:
+    compileall.compile_dir(ROOT / "robustcli", quiet=1)  # as pip does, and did for the peers
     heading("Speed", "Target", "Measured", "Detail")
     _studies()
     _large_fits()

@@ -13,6 +13,7 @@ from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.designs import decision_points, latin_hypercube, unit_design
 from robustcli.sampling.distributions import FAMILIES
 from robustcli.sampling.environment import Environment
+from robustcli.sampling.normal import Normal
 from robustcli.sampling.streams import run_seeds
 
 # Arguments, then the mean and variance by the textbook formulas.
@@ -138,3 +139,10 @@ def test_a_runs_seed_follows_its_scenario_and_not_its_position():
     assert (run_seeds(1, scenarios[::-1]) == seeds[::-1]).all()
     assert len({*seeds, *run_seeds(2, scenarios)}) == 100
     assert 0 <= seeds.min() <= seeds.max() < 2**31
+
+
+@pytest.mark.parametrize("method", ["cdf", "sf", "ppf", "isf", "pdf"])
+def test_our_normal_law_is_scipys(method):
+    at = np.array([1e-300, 1e-9, 0.3, 1]) if method in ("ppf", "isf") else np.array([-60, 2, 70.0])
+    found, expected = (getattr(law, method)(at) for law in (Normal(3, 2), stats.norm(3, 2)))
+    np.testing.assert_allclose(found, expected, rtol=1e-14)

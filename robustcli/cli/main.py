@@ -1,5 +1,7 @@
 """The commands."""
 
+import atexit
+import gc
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -43,6 +45,9 @@ def main() -> None:
 
     Example: robustcli init python && robustcli run study.yaml
     """
+    # The libraries' objects live to the end. Sweeping them at import and exit only costs time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # a factor's name must not crash a narrow locale
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.stats import qmc
 
 from robustcli.arrays import Floats, distinct_rows
 from robustcli.sampling.axes import Box, cross
@@ -16,12 +15,16 @@ _EDGE_PULL = 0.8  # 0 spaces the levels evenly, and 1 as Chebyshev's nodes
 
 
 def sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
+    from scipy.stats import qmc  # slow to load, and many studies need none of it
+
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # any count will do here
         return np.asarray(qmc.Sobol(dimensions, rng=rng).random(count))
 
 
 def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
+    from scipy.stats import qmc
+
     return np.asarray(qmc.LatinHypercube(dimensions, rng=rng).random(count))
 
 

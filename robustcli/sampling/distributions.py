@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from robustcli.arrays import Floats
 from robustcli.sampling.axes import Axis
+from robustcli.sampling.normal import Normal
 
 # Runs stay within this many normal scores of the median: far enough for the tails' share of the
 # variance, near enough that a simulator is not handed absurd values.
@@ -126,23 +128,23 @@ class Distribution:
 def _lognormal(mean: float, std: float) -> Distribution:
     log_variance = math.log1p((std / mean) ** 2)
     median = mean * math.exp(-log_variance / 2)
-    return Distribution(stats.lognorm(math.sqrt(log_variance), scale=median), power=0)
+    return Distribution(scipy.stats.lognorm(math.sqrt(log_variance), scale=median), power=0)
 
 
 def _triangular(low: float, mode: float, high: float) -> Distribution:
-    return Distribution(stats.triang((mode - low) / (high - low), low, high - low))
+    return Distribution(scipy.stats.triang((mode - low) / (high - low), low, high - low))
 
 
 FAMILIES: dict[str, Callable[..., Distribution]] = {
-    "normal": lambda mean, std: Distribution(stats.norm(mean, std)),
+    "normal": lambda mean, std: Distribution(Normal(mean, std)),
     "lognormal": _lognormal,
-    "uniform": lambda low, high: Distribution(stats.uniform(low, high - low)),
+    "uniform": lambda low, high: Distribution(scipy.stats.uniform(low, high - low)),
     "triangular": _triangular,
-    "gamma": lambda shape, scale: Distribution(stats.gamma(shape, scale=scale), power=0.5),
+    "gamma": lambda shape, scale: Distribution(scipy.stats.gamma(shape, scale=scale), power=0.5),
     "weibull": lambda shape, scale: Distribution(
-        stats.weibull_min(shape, scale=scale), power=min(1, shape / 2)
+        scipy.stats.weibull_min(shape, scale=scale), power=min(1, shape / 2)
     ),
-    "beta": lambda a, b, low, high: Distribution(stats.beta(a, b, low, high - low)),
-    "exponential": lambda mean: Distribution(stats.expon(scale=mean), power=0.5),
-    "poisson": lambda mean: Distribution(stats.poisson(mean), discrete=True),
+    "beta": lambda a, b, low, high: Distribution(scipy.stats.beta(a, b, low, high - low)),
+    "exponential": lambda mean: Distribution(scipy.stats.expon(scale=mean), power=0.5),
+    "poisson": lambda mean: Distribution(scipy.stats.poisson(mean), discrete=True),
 }
