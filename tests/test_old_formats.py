@@ -1,10 +1,16 @@
-"""Run directories written by released versions open whole, and their runs are not made again."""
+"""What was released keeps working: run directories open whole, and no run is made again."""
 
+import contextlib
 import shutil
 
 import pandas as pd
 import pytest
-from project import ROOT, call
+from project import ROOT, call, eoq_cost
+
+from robustcli.config.load import load_study
+from robustcli.simulators.local import make_runs
+from robustcli.stages.finished_runs import runs_of, unfinished
+from robustcli.stages.simulator_setup import simulator_of
 
 
 @pytest.mark.parametrize("study", ["crossed", "two_level"])
@@ -50,3 +56,19 @@ def test_format_2(tmp_path, study):
         (folder / "refinements.parquet").unlink()
         assert command("refine")["made"] == 0
         assert pd.read_parquet(folder / "refinements.parquet")["cost"].equals(added["cost"])
+
+
+def test_released_functions_that_the_stages_do_not_call(project):
+    project.configure(design={"points": 3, "scenarios": 2})
+    project("design")
+    study = load_study(project.folder / "study.yaml")
+    runs = runs_of(project.table("design"), list(study.factors))
+    assert unfinished(study, runs + runs, None) == runs
+    costs = {}
+
+    def keep(run, result):
+        costs[run.number] = result.outputs["cost"]
+
+    with contextlib.chdir(project.folder):
+        make_runs(simulator_of(study, project.runs), runs, keep)
+    assert costs == pytest.approx({run.number: eoq_cost(**run.inputs) for run in runs})
