@@ -240,3 +240,16 @@ def test_a_search_that_pins_a_decision_to_its_bound_goes_on(project):
     )
     project("run", *UNTIL)
     assert project.table("optimum")["x"].iloc[0] == pytest.approx(-2, abs=0.05)
+
+
+def test_a_noisy_searchs_answer_stays_where_the_runs_support_it(project):
+    noisy = "-x + np.random.default_rng(seed).normal(0, 0.01)"
+    design = {"points": 30, "common_random_numbers": False}
+    sections = {"decisions": {"x": SQUARE["x"]}, "design": design, "fit": {"trend": "linear"}}
+    study(project, noisy, "x, seed", refine=None, **sections)
+    project("design")
+    project.put("design", project.table("design").assign(x=np.linspace(-2, -1.8, 30)))
+    project("run", *UNTIL)
+    assert project.optimum["x"] == 2
+    project("run", *UNTIL, "--set", "refine.budget=1", "--set", "refine.absolute_improvement=99")
+    assert -1.81 < project.optimum["x"] < 0

@@ -15,6 +15,7 @@ from robustcli.robust.margins import chance_met
 from robustcli.robust.model import Model
 from robustcli.robust.optimality import Optimality
 from robustcli.robust.solver import Solution, Solver, functions_of
+from robustcli.robust.trust import within_trust
 from robustcli.sampling.streams import stream
 from robustcli.stages import ambiguity
 from robustcli.stages.context import Context, Outcome
@@ -34,6 +35,10 @@ def execute(context: Context) -> Outcome:
     else:
         solver = solver_for(study, model, study.problem)
         best = solver.optimum()
+    if study.config.refine and not study.uncertain_factors and best.feasible:
+        nearer = within_trust(model, study.problem, best.point)
+        if nearer is not best.point and (judged := solver.judge(nearer)).feasible:
+            best = judged
     if not np.isfinite(best.objective):
         key = "minimize" if study.problem.objective.sign > 0 else "maximize"
         raise study.error(("optimize", key), "is undefined wherever the constraints hold")

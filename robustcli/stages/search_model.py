@@ -16,6 +16,7 @@ from robustcli.robust.margins import standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
 from robustcli.robust.solver import functions_of
+from robustcli.robust.trust import within_trust
 from robustcli.stages.fit import build_model
 from robustcli.stages.fitting import Fitter
 from robustcli.stages.observations import Observations
@@ -94,7 +95,8 @@ class SearchModeller:
     def best(self, model: Model, state: SearchState, rng: np.random.Generator) -> Floats:
         box = np.array(state.box)
         previous = (np.reshape(state.best or [], (-1, len(box.T))) - box[0]) / (box[1] - box[0])
-        return proposals.best_so_far(model, self.study.problem, previous, rng)
+        best = proposals.best_so_far(model, self.study.problem, previous, rng)
+        return best if self.approach else within_trust(model, self.study.problem, best)
 
     def _narrowed(
         self, model: Model, runs: pd.DataFrame, state: SearchState, rng: np.random.Generator
