@@ -251,5 +251,7 @@ def test_a_noisy_searchs_answer_stays_where_the_runs_support_it(project):
     project.put("design", project.table("design").assign(x=np.linspace(-2, -1.8, 30)))
     project("run", *UNTIL)
     assert project.optimum["x"] == 2
-    project("run", *UNTIL, "--set", "refine.budget=1", "--set", "refine.absolute_improvement=99")
+    project.configure(refine={"budget": 1, "absolute_improvement": 99})
+    project("run", "--until", "fit")
+    project("optimize", "--force")
     assert -1.81 < project.optimum["x"] < 0

@@ -22,6 +22,7 @@ from robustcli.robust.expressions import evaluate
 from robustcli.robust.statistics import Statistic
 
 _FEW_SCENARIOS = 40
+_LEAST_SPAN = 0.02  # of a decision's range, so that rounding does not look like a trend
 
 
 def frontier(findings: Findings) -> list[Picture]:
@@ -87,6 +88,10 @@ def frontier(findings: Findings) -> list[Picture]:
     figure, axes = panels(len(study.free_decisions), 2.6, sharex=True)
     for panel, name in zip(axes, study.in_order(study.free_decisions), strict=True):
         panel.plot(table["_threshold"], table[name], "o-", color=MAIN, markersize=3)
+        room = _LEAST_SPAN * np.ptp(study.config.decisions[name].bounds) / 2
+        if np.ptp(table[name]) < room:
+            panel.set_ylim(table[name].mean() - room, table[name].mean() + room)
+        panel.tick_params("x", labelrotation=45 if len(axes) > 9 else 0)
         panel.yaxis.get_major_locator().set_params(integer=study.config.decisions[name].whole)
         (panel.set_title if len(axes) > 3 else panel.set_ylabel)(label(name, 24))
     figure.supxlabel(label(f"limit on the {criterion_name(varied)}", 90), fontsize="medium")

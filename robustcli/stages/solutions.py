@@ -36,6 +36,9 @@ def solver_for(study: Study, model: Model, problem: Problem) -> Solver:
 
 
 def decision_columns(study: Study, model: Model, points: Floats) -> dict[str, Any]:
+    # A solver stops a hair short of a bound, which would show 0 as 6e-11.
+    ends = np.round(points).clip(0, 1) + 0.0
+    points = np.where(np.abs(points - ends) < 1e-10, ends, points)
     columns = factor_columns(study, model.decision_values(points), len(points))
     return {name: columns[name] for name in study.config.decisions}
 
