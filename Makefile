@@ -8,6 +8,7 @@ demo: .venv/.installed
 	$(BIN)/robustcli run configs/eoq_approach1.yaml
 
 test: .venv/.installed-dev
+	@$(BIN)/python -m compileall -q robustcli  # for the hundreds of processes that the tests start
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 
 lint: .venv/.installed-dev

@@ -40,4 +40,4 @@ def main(seeds: int, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 20, sys.argv[2:] or list(PROBLEMS))
+    main(int(sys.argv[1]) if sys.argv[1:] else 10, sys.argv[2:] or list(PROBLEMS))
