@@ -125,7 +125,7 @@ def test_later_stages_keep_to_a_reduced_domain_until_the_problem_changes(project
     assert len(project.table("validation")) == 64
     project.configure(optimize={"maximize": "mean(cost)"})
     assert project.rerun(*UNTIL)[1] == 0
-    assert project.optimum[["x", "y"]].tolist() == pytest.approx([-2, 2], abs=0.2)
+    assert project.optimum[["x", "y"]].tolist() == [-2, 2]
 
 
 def test_integers_rules_and_failures(project):

@@ -35,7 +35,7 @@ def execute(context: Context) -> Outcome:
     else:
         solver = solver_for(study, model, study.problem)
         best = solver.optimum()
-    if study.config.refine and not study.uncertain_factors and best.feasible:
+    if _may_overreach(context) and best.feasible:
         nearer = within_trust(model, study.problem, best.point)
         if nearer is not best.point and (judged := solver.judge(nearer)).feasible:
             best = judged
@@ -65,6 +65,13 @@ def execute(context: Context) -> Outcome:
     }
     warnings = _doubts(model, best) + ambiguity.warnings(study, model)
     return Outcome(tables, summary, warnings, Exit.DONE if best.feasible else Exit.INFEASIBLE)
+
+
+def _may_overreach(context: Context) -> bool:
+    """After a search with no environment. An LSSVM sees noise even where no run is random."""
+    config, made = context.study.config, context.directory.provenance("simulations")
+    is_only_smoothed = config.fit.metamodel == "lssvm" and not (made and made.summary.get("seeded"))
+    return bool(config.refine) and not context.study.uncertain_factors and not is_only_smoothed
 
 
 def _classic(study: Study, model: Model, robust: Solver) -> list[Solution]:
