@@ -103,6 +103,12 @@ class Model:
             gradients.update(zip(wanted, slopes, strict=True))
         return values, gradients
 
+    @property
+    def explored_inside(self) -> Floats:
+        """A reduced box leaves some of the explored points outside."""
+        inside = ((self.explored >= -1e-9) & (self.explored <= 1 + 1e-9)).all(axis=1)
+        return np.asarray(self.explored[inside])
+
     def is_among_failures(self, point: Floats) -> bool:
         to_failed, to_explored = (
             np.linalg.norm(points - point, axis=1).min(initial=np.inf)

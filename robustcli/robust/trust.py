@@ -25,7 +25,7 @@ def within_trust(model: Model, problem: Problem, point: Floats) -> Floats:
         levels = np.where((table[:, 1:] <= limits).all(axis=1), table[:, 0], np.nan)
         return points[np.nanargmin(levels)] if np.isfinite(levels).any() else None
 
-    inside = model.explored[(np.abs(model.explored - 0.5) <= 0.5 + 1e-9).all(axis=1)].clip(0, 1)
+    inside = model.explored_inside.clip(0, 1)
     if not any(model.scatters) or not len(inside) or (tried := best_of(inside)) is None:
         return point
     way = model.box.snap(tried + _STEPS * (point - tried))

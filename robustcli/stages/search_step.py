@@ -128,9 +128,7 @@ class Searcher(SearchModeller):
             judge = replace(
                 judge, noise=objective_noise(model, problem, best), trust=_plain_share(model)
             )
-        inside = model.explored[
-            ((model.explored >= -1e-9) & (model.explored <= 1 + 1e-9)).all(axis=1)
-        ]
+        inside = model.explored_inside
         # With an environment no run shows a statistic, so the model's own best is the one to beat.
         return judge.with_incumbent(inside if self.approach is None and len(inside) else best[None])
 
