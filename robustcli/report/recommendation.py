@@ -100,7 +100,9 @@ def _limits(findings: Findings) -> list[tuple[Constraint, dict[str, Any]]]:
     return list(zip(findings.study.problem.constraints, found, strict=True))
 
 
-def _shown(findings: Findings, criterion: Criterion, value: float) -> str:
+def _shown(findings: Findings, criterion: Criterion, value: float | None) -> str:
+    if value is None:
+        return number(value)
     factor, unit = scale_of(criterion)
     return within(factor * value, factor * _margin(findings, criterion)) + unit
 

@@ -86,9 +86,9 @@ def scale_of(subject: Criterion | Statistic) -> tuple[int, str]:
     return (100, "%") if _is_chance(subject) else (1, "")
 
 
-def level_of(subject: Criterion | Statistic, value: float, digits: int = _DIGITS) -> str:
+def level_of(subject: Criterion | Statistic, value: float | None, digits: int = _DIGITS) -> str:
     factor, unit = scale_of(subject)
-    return number(factor * value, digits) + unit
+    return number(value) if value is None else number(factor * value, digits) + unit
 
 
 def listed(items: list[str]) -> str:
