@@ -10,6 +10,11 @@ import numpy as np
 from robustcli.arrays import Flags, Floats
 
 
+def _in_range(values: Floats, unit: Floats, low: float | Floats, high: float | Floats) -> Floats:
+    """Rounding must neither leave the range nor miss its ends."""
+    return np.where(unit <= 0, low, np.where(unit >= 1, high, values.clip(low, high)))
+
+
 @dataclass(frozen=True)
 class Axis:
     """A range, evenly spaced in `value ** power`; power 0 stands for the logarithm."""
@@ -40,10 +45,7 @@ class Axis:
         return np.asarray(values)
 
     def from_unit(self, unit: Floats) -> Floats:
-        values = self.extended(unit)
-        # Rounding must neither leave the range nor miss its ends.
-        inside = np.clip(values, self.low, self.high)
-        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, inside))
+        return _in_range(self.extended(unit), unit, self.low, self.high)
 
     def settle(self, unit: Floats) -> Floats:
         """The nearest values that the factor can take."""
@@ -72,11 +74,22 @@ class Box:
             result[..., column] = method(axis, points[..., column])
         return result
 
+    @cached_property
+    def _straight_ends(self) -> tuple[Floats, Floats] | None:
+        """Lows and highs, if no axis is warped. That spares a search its loops over the axes."""
+        if any(axis.power != 1 for axis in self.axes):
+            return None
+        low, high = np.reshape([(a.low, a.high) for a in self.axes], (-1, 2)).astype(float).T
+        return low, high
+
     def to_unit(self, values: Floats) -> Floats:
         return self._map(Axis.to_unit, values)
 
     def from_unit(self, unit: Floats) -> Floats:
-        return self._map(Axis.from_unit, unit)
+        if self._straight_ends is None:
+            return self._map(Axis.from_unit, unit)
+        low, high = self._straight_ends
+        return _in_range(low + unit * (high - low), unit, low, high)
 
     def extended(self, unit: Floats) -> Floats:
         return self._map(Axis.extended, unit)
@@ -90,10 +103,15 @@ class Box:
         return np.where((unit < -1e-9) | (unit > 1 + 1e-9), beyond, self.settle(unit))
 
     def slope(self, unit: Floats) -> Floats:
-        return self._map(Axis.slope, unit)
+        if self._straight_ends is None:
+            return self._map(Axis.slope, unit)
+        low, high = self._straight_ends
+        return np.zeros(unit.shape) + (high - low)
 
     def snap(self, unit: Floats) -> Floats:
         """Unit points with their integer coordinates moved to whole values."""
+        if not self.integers.any():
+            return unit.astype(float)
         return np.where(self.integers, self.to_unit(self.settle(unit)), unit)
 
     def aligned(self, ends: Floats) -> Floats:

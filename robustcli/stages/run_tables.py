@@ -32,7 +32,10 @@ def factor_columns(study: Study, values: Mapping[str, Floats], count: int) -> di
 
 
 def matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
-    return np.ascontiguousarray(frame[names].to_numpy(dtype=float))
+    values = np.empty((len(frame), len(names)))
+    for column, name in enumerate(names):  # far quicker than selecting a frame
+        values[:, column] = frame[name].to_numpy(dtype=float)
+    return values
 
 
 def seeds_for(study: Study, frame: pd.DataFrame | Mapping[str, Any], replications: Any) -> Ints:

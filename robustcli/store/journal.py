@@ -3,7 +3,6 @@
 import json
 import os
 import struct
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -12,8 +11,8 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 
 from robustcli.errors import RobustError
+from robustcli.store.syncing import Syncer
 
-_SECONDS_BETWEEN_SYNCS = 1.0
 _ANY_SEED = -1
 
 
@@ -41,7 +40,7 @@ class Journal:
         self.path = path
         self._runs: dict[frozenset[str], dict[bytes, dict[str, float]]] = {}
         self._file: BinaryIO | None = None
-        self._synced = 0.0
+        self._syncer = Syncer()
         if path.exists():
             with path.open("rb") as file:
                 for line in file:
@@ -108,11 +107,7 @@ class Journal:
         try:
             file = self._file or self._open()
             file.write(json.dumps(record).encode() + b"\n")
-            file.flush()
-            # Flushing survives a kill. Syncing survives a power cut too, but is slow.
-            if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
-                os.fsync(file.fileno())
-                self._synced = time.monotonic()
+            self._syncer.keep(file)
         except OSError as error:
             raise RobustError(f"{self.path}: cannot be written: {error.strerror}") from error
         self._remember(record)

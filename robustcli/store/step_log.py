@@ -1,18 +1,18 @@
 """The steps of a sequential search, each written before its runs start, so that it can resume."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 from robustcli.errors import RobustError
+from robustcli.store.syncing import Syncer
 
 
 class StepLog:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.steps: list[dict[str, Any]] = []
-        self._whole_bytes = 0
+        self._whole_bytes, self._syncer = 0, Syncer()
         for line in path.read_bytes().splitlines(keepends=True) if path.exists() else ():
             try:
                 step = json.loads(line)
@@ -33,8 +33,7 @@ class StepLog:
             with self._path.open("ab") as file:
                 file.truncate(self._whole_bytes)
                 file.write(line)
-                file.flush()
-                os.fsync(file.fileno())
+                self._syncer.keep(file)
         except OSError as error:
             raise RobustError(f"{self._path}: cannot be written: {error.strerror}") from error
         self._whole_bytes += len(line)
