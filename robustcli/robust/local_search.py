@@ -18,6 +18,7 @@ _HUGE = 1e12
 _LEANING_COST = 1e4
 _LEAST_MOVE = 1e-9
 _NEAR, _PROBE = 5e-3, 1e-3
+_FLAT = 1e-12  # of the largest curvature; below it, a direction has none but rounding
 
 
 class _Stalled(Exception):
@@ -89,7 +90,10 @@ def sharpened(functions: Functions, goal: Goal, point: Floats) -> Floats:
     slope, probes = slopes[goal.target, free], _PROBE * np.eye(len(point))[free]
     bends = [functions.gradients(point + probe)[1][goal.target, free] - slope for probe in probes]
     curvature = (np.array(bends) + np.array(bends).T) / (2 * _PROBE)
-    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() <= 0:
+    if not np.isfinite(curvature).all():
+        return point
+    least, most = np.linalg.eigvalsh(curvature)[[0, -1]]
+    if least <= _FLAT * abs(most):
         return point
     trial = point.copy()
     trial[free] -= np.linalg.solve(curvature, slope)
