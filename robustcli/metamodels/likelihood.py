@@ -22,6 +22,9 @@ _IDLE_SCALE = 0.1
 _SCAN = (0.1, 0.25, 0.6, 1.5, 4.0, 10.0)
 _MOST_BEND = 5.0
 _USUAL_BEND = 1.0  # the std of a normal prior, which keeps few points from overfitting
+_USUAL_DEVIATION = 0.7  # likewise, of a pooled log scale from their mean
+_COST_OF_IDLENESS = 4.0  # of log likelihood, for each pooled scale that is zero
+_FAINT = 0.15  # of the largest scale
 _NOISE_BOUNDS = (1e-12, 10.0)
 _TIED_NOISE_BOUNDS = (1e-16, 1e3)
 _NOISE_SCAN = (1e-6, 1e-3, 0.1)
@@ -46,6 +49,13 @@ class Estimate:
 def _most_scales(x: Floats) -> Floats:
     """Past one correlation length per level, the model is white noise whatever the scale."""
     return np.clip([float(len(np.unique(levels))) for levels in x.T], 5, _MOST_SCALE)
+
+
+def _log_deviations(stretch: Stretch) -> Floats:
+    """From their mean, for the inputs that have an effect."""
+    active = stretch.scales > 0
+    logs = np.log(np.where(active, stretch.scales, 1))
+    return np.where(active, logs - logs[active].mean(), 0)
 
 
 def at_shortest_length(x: Floats, stretch: Stretch) -> Flags:
@@ -77,9 +87,14 @@ class Likelihood:
         basis: Floats | None = None,
         noise_shape: Floats | None = None,
         noise_variance: float | None = None,
+        pooled: bool = False,
     ) -> None:
-        """`basis` holds the trend's terms. A known `noise_variance` ties the process variance."""
-        self._x, self.kernel = x, kernel
+        """`basis` holds the trend's terms. A known `noise_variance` ties the process variance.
+
+        If `pooled`, a prior draws the log scales towards their mean. A search needs that: an
+        input that a few runs show as idle would never be varied with purpose, and so stay idle.
+        """
+        self._x, self.kernel, self._is_pooled = x, kernel, pooled
         basis = np.ones((len(x), 1)) if basis is None else basis
         spreads = columns.std(axis=0)
         self._terms = basis.shape[1]
@@ -101,6 +116,9 @@ class Likelihood:
         misfit = np.log(variances) + squares / variances - 1
         value = -0.5 * len(points) * misfit.mean() - np.log(factor.diagonal()).sum()
         value -= 0.5 * ((stretch.bends / _USUAL_BEND) ** 2).sum()
+        if self._is_pooled:
+            value -= 0.5 * (_log_deviations(stretch) ** 2).sum() / _USUAL_DEVIATION**2
+            value -= _COST_OF_IDLENESS * (stretch.scales == 0).sum()
         estimate = Estimate(stretch, noise, float(value))
         return _Decomposition(
             estimate, points, correlation, factor, basis, residuals / np.sqrt(variances)
@@ -149,6 +167,10 @@ class Likelihood:
             bends = np.arange(len(stretch.bends), len(gradient) - 1)
             gradient[bends] -= stretch.bends / _USUAL_BEND**2
             information[bends, bends] += _USUAL_BEND**-2
+        if self._is_pooled:
+            inputs = len(stretch.scales)
+            gradient[:inputs] -= _log_deviations(stretch) / _USUAL_DEVIATION**2
+            information[:inputs, :inputs] += (np.eye(inputs) - 1 / inputs) / _USUAL_DEVIATION**2
         return gradient, information
 
     def maximize(self, noisy: bool) -> Estimate:
@@ -225,7 +247,17 @@ class Likelihood:
         reach = np.append(np.ones(size), _NOISE_REACH)
         enough = max(_LEAST_GAIN, _LEAST_GAIN_AT_100 * (len(self._x) / 100) ** 3)
         peak, height = ascend(look, first, bounds, reach, min(enough, _MOST_LEFT), most_steps or 40)
-        return self._without_idle_inputs(Estimate(*place(peak), height))
+        found = Estimate(*place(peak), height)
+        drop = self._without_faint_inputs if self._is_pooled else self._without_idle_inputs
+        return drop(found)
+
+    def _without_faint_inputs(self, best: Estimate) -> Estimate:
+        """The prior keeps idle inputs faintly alive. They go together, and only on evidence."""
+        scales = best.stretch.scales
+        if not (faint := scales < _FAINT * scales.max()).any():
+            return best
+        trial = self.at(replace(best.stretch, scales=np.where(faint, 0, scales)), best.noise)
+        return max(best, trial, key=lambda each: each.log_likelihood)
 
     def _without_idle_inputs(self, best: Estimate) -> Estimate:
         """An input with no effect gets scale 0, so that the predictions ignore it exactly."""

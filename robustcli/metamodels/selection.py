@@ -22,6 +22,8 @@ _MOST_CHOICE_POINTS = 500  # rival models are compared on no more
 _THOROUGH_BELOW = 60  # with more points, a rival is fitted only if a first look is promising
 _BY_CHANCE = 0.03
 _CLOSE = 0.2  # of the usual distance between neighbours
+_CLOSE_IN_SEARCH = 0.06  # a search's clusters hold what it knows about the optimum
+_CONTRADICTION = 1.5  # the factor by which clusters raise the process variance
 _MOST_SEARCH_COLUMNS = 40
 _POINTS_PER_BEND = 6
 _POWERS = (1.9, 1.6, 1.3, 1.0)
@@ -39,6 +41,7 @@ class FitOptions:
     may_be_random: bool = False
     trend: int = 0  # the polynomial's degree
     engine: str = "native"
+    is_searched: bool = False  # `refine` chooses runs with this model, or has chosen some
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class _Data:
         self.variances = None if variances is None else variances[rows]
         self._is_exact = options.noise == "replications" and variances is not None
         self._scale = float(np.median(variances[variances > 0])) if variances is not None else 1.0
-        self.columns = _varying(self.y)
+        self.columns, self._is_pooled = _varying(self.y), options.is_searched
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
         return Likelihood(
@@ -70,6 +73,7 @@ class _Data:
             monomials(self.x, exponents_for(self.x, self.trend)),
             None if self.variances is None else self.variances / self._scale,
             self._scale if self._is_exact else None,
+            self._is_pooled,
         )
 
     def outer(self, kernel: Kernel, found: Estimate) -> Hyperparameters:
@@ -154,7 +158,7 @@ def fit_kriging(
     if options.noise == "none" or variances is None or not variances.any():
         variances = None
     noisy = options.noise == "estimate" or variances is not None
-    rows = _search_rows(x, thin=not noisy)
+    rows = _search_rows(x, 0 if noisy else _CLOSE_IN_SEARCH if options.is_searched else _CLOSE)
     if not _varying(y[rows]).size or not np.ptp(x[rows], axis=0).any():
         # Nothing to learn from: the mean, and any scatter as noise.
         return Kriging(x, y, KERNELS["gaussian"], Stretch.straight(np.zeros(x.shape[1])), noise=1.0)
@@ -171,7 +175,24 @@ def fit_kriging(
             return best.model
         found = best.data.outer(best.kernel, best.estimate)
         found = found if best.data is data else _improved(data, found)
-    return _Data(x, y, options, variances, np.arange(len(x))).model(found)
+    whole = _Data(x, y, options, variances, np.arange(len(x)))
+    if (
+        options.is_searched
+        and options.engine == "native"
+        and len(rows) < len(x) <= _MOST_SEARCH_POINTS
+    ):
+        return _reconciled(whole, data, found)
+    return whole.model(found)
+
+
+def _reconciled(whole: _Data, thinned: _Data, found: Hyperparameters) -> Kriging:
+    """Clusters may contradict what the points apart suggest, and make that model swing wildly."""
+    model = whole.model(found)
+    expected = thinned.model(found).process_variance.sum()
+    if model.process_variance.sum() <= _CONTRADICTION * expected:
+        return model
+    rival = whole.model(_improved(whole, found))
+    return max(model, rival, key=lambda each: each.leave_one_out.q2)
 
 
 def _improved(data: _Data, start: Hyperparameters) -> Hyperparameters:
@@ -254,7 +275,7 @@ def _fit_one(
     return straight
 
 
-def _search_rows(x: Floats, thin: bool = True) -> Ints:
+def _search_rows(x: Floats, closest: float = _CLOSE) -> Ints:
     """The points from which the hyperparameters are learnt: well apart, and not too many.
 
     Points in a tight cluster predict each other down to rounding, and the likelihood rewards
@@ -265,11 +286,11 @@ def _search_rows(x: Floats, thin: bool = True) -> Ints:
         rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SEARCH_POINTS, replace=False))
     spans = np.ptp(x[rows], axis=0)
     unit = x[rows][:, spans > 0] / spans[spans > 0]
-    if not unit.size or not thin:
+    if not unit.size or not closest:
         return rows
     usual_distance = len(unit) ** (-1 / unit.shape[1])
     keep = np.ones(len(rows), dtype=bool)
-    for first, second in sorted(KDTree(unit).query_pairs(_CLOSE * usual_distance)):
+    for first, second in sorted(KDTree(unit).query_pairs(closest * usual_distance)):
         keep[second] &= not keep[first]
     return rows[keep] if keep.sum() >= 5 * unit.shape[1] + 5 else rows
 

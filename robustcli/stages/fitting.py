@@ -54,7 +54,9 @@ def fit_options(observations: Observations) -> FitOptions:
     config = observations.study.config
     may_be_random = config.simulator.table is not None or observations.is_seeded
     fit = config.fit
-    options = FitOptions(fit.kernel, fit.noise, may_be_random, DEGREES[fit.trend], fit.engine)
+    options = FitOptions(
+        fit.kernel, fit.noise, may_be_random, DEGREES[fit.trend], fit.engine, bool(config.refine)
+    )
     return lssvm_options(options) if fit.metamodel == "lssvm" else options
 
 
