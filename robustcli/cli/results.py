@@ -115,7 +115,8 @@ def _first_order(study: Study, summary: Summary) -> str:
     ]
     safety = study.config.optimize.safety
     title = "Constraints" + (f", each to hold with probability {safety:g}" if safety else "")
-    verdict = "hold" if summary["kkt"]["holds"] else "do not hold, as is usual at a kink or a step"
+    excuse = "as is usual at a kink, at a step, or after refine"
+    verdict = "hold" if summary["kkt"]["holds"] else f"do not hold, {excuse}"
     table = text_table(["", "slack", "P(met)", "multiplier"], rows)
     return f"{title}\n{table}\n  The first-order (KKT) conditions {verdict}."
 

@@ -10,7 +10,7 @@ from robustcli.arrays import Floats
 from robustcli.robust.expressions import Expression, evaluate, statistics_in
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
-from robustcli.robust.solver import functions_of
+from robustcli.robust.problem_functions import functions_of
 
 _FAR_TAIL = -1e4
 _FAILURE_SHARPNESS = 4

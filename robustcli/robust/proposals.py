@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustcli.arrays import Flags, Floats, distinct_rows
+from robustcli.arrays import Flags, Floats, distinct_points, distinct_rows
 from robustcli.robust.global_search import Search
 from robustcli.robust.improvement import Judge
 from robustcli.robust.local_search import descend
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
-from robustcli.robust.solver import functions_of
+from robustcli.robust.problem_functions import functions_of
 
 _SCATTERED, _AROUND_BEST, _PER_ROUND, _ROUNDS, _PARENTS = 500, 400, 150, 5, 6
 _MOST_ENUMERATED = 3000
 _MOVED_AT_ONCE = 8  # with dozens of decisions, moving all of them at once seldom helps
 _SHORTLIST = 300
 _TRIED = 1e-6
+_AIMED = 2  # the points of a spread batch that stay as they were chosen
+_CENTRES = (1.0, 0.4)  # of the way from the best decisions to the most promising
+_CLOUD = (0.25, 0.375)  # the least and the most std of a move, in widths of the box
 
 
 def best_so_far(
@@ -86,6 +89,10 @@ def candidates(
     return points[order], scores[order]
 
 
+def cloud_around(centre: Floats, count: int, rng: np.random.Generator) -> Floats:
+    return _perturbed(centre[None], count, _CLOUD, rng)
+
+
 def _leaders(points: Floats, scores: Floats) -> Floats:
     """The best point, twice, and the best of other neighbourhoods."""
     left, chosen = scores.copy(), [int(np.argmax(scores))]
@@ -130,3 +137,28 @@ def batch_of(judge: Judge, points: Floats, criteria: Sequence[str], is_partial: 
         if judge.incumbent is not None and (prospects.levels[best, 1:] <= judge.limits).all():
             judge = replace(judge, incumbent=min(judge.incumbent, float(prospects.levels[best, 0])))
     return np.asarray(points[chosen])
+
+
+def spread_out(
+    judge: Judge, batch: Floats, admits: Callable[[Floats], Flags], rng: np.random.Generator
+) -> Floats:
+    """The batch's first points, and in place of the others the best of two wide clouds.
+
+    A model that is sure of a gain puts a whole batch in one spot, which teaches it no slope. The
+    cloud nearer to the best decisions still serves if the model was wrong.
+    """
+    kept = batch[:_AIMED]
+
+    def new(points: Floats) -> Floats:
+        return np.asarray(points[cdist(points, kept).min(axis=1) > _TRIED])
+
+    for turn, share in enumerate(_CENTRES):
+        if not (count := len(batch[_AIMED + turn :: len(_CENTRES)])):
+            break
+        centre = judge.anchor + share * (batch[0] - judge.anchor)
+        cloud = judge.model.box.snap(cloud_around(centre, max(_SHORTLIST, 4 * count), rng))
+        cloud = new(distinct_points(cloud[admits(cloud)]))
+        if len(cloud):
+            cloud = cloud[np.argsort(-judge.scores(judge.prospects(cloud)), kind="stable")]
+            kept = np.vstack([kept, batch_of(judge, cloud, [judge.criterion] * count, False)])
+    return np.vstack([kept, new(batch)])[: len(batch)]

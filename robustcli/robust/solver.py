@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.robust.expressions import differentiate, evaluate, statistics_in
 from robustcli.robust.global_search import Search
 from robustcli.robust.local_search import TOLERANCE, Functions, sharpened
 from robustcli.robust.margins import Margins, standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.optimality import Optimality, check_optimality
 from robustcli.robust.problem import Problem
+from robustcli.robust.problem_functions import functions_of as functions_of
+from robustcli.robust.trust import unless_a_run_is_as_good, within_trust
 
 _STARTS_PER_THRESHOLD = 4
 _MOST_REPEATS, _MOST_FRONTIER_REPEATS = 8, 2
@@ -33,27 +34,6 @@ class Solution:
         return not self.broken
 
 
-def functions_of(model: Model, problem: Problem) -> Functions:
-    """Function 0 is the objective, and function j + 1 is constraint j; lower is better for all."""
-    criteria, statistics = problem.criteria, problem.statistics
-
-    def values(points: Floats) -> Floats:
-        symbols = model.symbols(statistics, points)
-        zeros = np.zeros(len(points))
-        return np.column_stack([zeros + c.sign * evaluate(c.expression, symbols) for c in criteria])
-
-    def gradients(point: Floats) -> tuple[Floats, Floats]:
-        known = model.symbol_gradients(statistics, point)
-        levels, slopes = np.empty(len(criteria)), np.empty((len(criteria), len(point)))
-        for row, criterion in enumerate(criteria):
-            level, slope = differentiate(criterion.expression, *known)
-            levels[row], slopes[row] = criterion.sign * level, criterion.sign * slope
-        return levels, slopes
-
-    hard = np.array([not statistics_in(criterion.expression) for criterion in criteria])
-    return Functions(model.box, values, gradients, hard)
-
-
 def _with_margins(functions: Functions, rooms_at: Margins) -> Functions:
     """Each constraint's level is raised by the room that it must leave for the model's error."""
 
@@ -72,11 +52,20 @@ def _with_margins(functions: Functions, rooms_at: Margins) -> Functions:
 
 
 class Solver:
-    """With `safety`, constraints must hold with that probability, and their levels include it."""
+    """With `safety`, constraints must hold with that probability, and their levels include it.
+
+    With `near_runs`, solutions keep to where a search's runs support the model.
+    """
 
     def __init__(
-        self, model: Model, problem: Problem, rng: np.random.Generator, safety: float | None = None
+        self,
+        model: Model,
+        problem: Problem,
+        rng: np.random.Generator,
+        safety: float | None = None,
+        near_runs: bool = False,
     ) -> None:
+        self._keeps_near_runs = near_runs
         self._model, self._problem, self._criteria = model, problem, problem.criteria
         self._signs = np.array([criterion.sign for criterion in problem.criteria])
         self._limits = self._signs * np.array([np.inf, *(c.bound for c in problem.constraints)])
@@ -88,11 +77,25 @@ class Solver:
         self._search, self._rng = Search(self._functions, model.explored, rng), rng
         self._minimized: set[int] = set()
 
-    def _solve(self, limits: Floats, starts: int = 10) -> int:
-        """Over a few scenarios a probability has steps, and no slope that leads to their edge."""
-        problem, outlook = self._problem, self._model.outlook
+    def _problem_with(self, limits: Floats) -> Problem:
+        problem = self._problem
         for at, limit in enumerate(self._signs[1:] * limits[1:]):
             problem = problem.with_bound(at, float(limit))
+        return problem
+
+    def _supported(self, row: int, limits: Floats) -> int:
+        search, point = self._search, self._search.points[row]
+        if not self._keeps_near_runs or not search.is_feasible(row, limits):
+            return row
+        rule = within_trust if any(self._model.scatters) else unless_a_run_is_as_good
+        nearer = rule(self._model, self._problem_with(limits), point, self._functions)
+        if nearer is point:
+            return row
+        return other if search.is_feasible(other := search.add(nearer), limits) else row
+
+    def _solve(self, limits: Floats, starts: int = 10) -> int:
+        """Over a few scenarios a probability has steps, and no slope that leads to their edge."""
+        problem, outlook = self._problem_with(limits), self._model.outlook
         if (smooth := problem.with_quantiles()) != problem and outlook and outlook.dense.is_exact:
             self._search.add(Solver(self._model, smooth, self._rng).optimum().point)
         return self._search.solve(0, limits, starts)
@@ -134,9 +137,8 @@ class Solver:
     def _optimum(self) -> Solution:
         search, row = self._search, self._solve(self._limits)
         point = sharpened(self._functions, search.goal(0, self._limits), search.points[row])
-        return self._solution(
-            row if np.array_equal(point, search.points[row]) else search.add(point), self._limits
-        )
+        row = row if np.array_equal(point, search.points[row]) else search.add(point)
+        return self._solution(self._supported(row, self._limits), self._limits)
 
     def _safest(self, function: int) -> int:
         limits = self._limits_with(function, np.inf)
@@ -183,9 +185,13 @@ class Solver:
         for each in limits:
             self._solve(each, _STARTS_PER_THRESHOLD)
         # Choosing from one final pool makes the frontier monotone, with no dominated point.
+        rows = [search.best(0, each, function) for each in limits]
+        if self._keeps_near_runs:  # these make a pool of their own
+            pool = np.array([self._supported(*pair) for pair in zip(rows, limits, strict=True)])
+            rows = [int(pool[search.goal(0, each).order(search.table[pool])[0]]) for each in limits]
         frontier = [
-            (float(sign * each[function]), self._solution(search.best(0, each, function), each))
-            for each in limits
+            (float(sign * each[function]), self._solution(row, each))
+            for row, each in zip(rows, limits, strict=True)
         ]
         return frontier[::sign]
 

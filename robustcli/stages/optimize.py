@@ -15,11 +15,16 @@ from robustcli.robust.margins import chance_met
 from robustcli.robust.model import Model
 from robustcli.robust.optimality import Optimality
 from robustcli.robust.solver import Solution, Solver, functions_of
-from robustcli.robust.trust import within_trust
 from robustcli.sampling.streams import stream
 from robustcli.stages import ambiguity
 from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import read_model, records, solutions_frame, solver_for
+from robustcli.stages.solutions import (
+    keeps_near_runs,
+    read_model,
+    records,
+    solutions_frame,
+    solver_for,
+)
 
 _EXTRAPOLATION = 0.1  # of a decision's range
 
@@ -33,12 +38,8 @@ def execute(context: Context) -> Outcome:
         model, solver, best = steps[-1].model, steps[-1].solver, steps[-1].solution
         tables["ball"] = ambiguity.ball_trace(study, steps)
     else:
-        solver = solver_for(study, model, study.problem)
+        solver = solver_for(study, model, study.problem, keeps_near_runs(context))
         best = solver.optimum()
-    if _may_overreach(context) and best.feasible:
-        nearer = within_trust(model, study.problem, best.point)
-        if nearer is not best.point and (judged := solver.judge(nearer)).feasible:
-            best = judged
     if not np.isfinite(best.objective):
         key = "minimize" if study.problem.objective.sign > 0 else "maximize"
         raise study.error(("optimize", key), "is undefined wherever the constraints hold")
@@ -65,13 +66,6 @@ def execute(context: Context) -> Outcome:
     }
     warnings = _doubts(model, best) + ambiguity.warnings(study, model)
     return Outcome(tables, summary, warnings, Exit.DONE if best.feasible else Exit.INFEASIBLE)
-
-
-def _may_overreach(context: Context) -> bool:
-    """After a search with no environment. An LSSVM sees noise even where no run is random."""
-    config, made = context.study.config, context.directory.provenance("simulations")
-    is_only_smoothed = config.fit.metamodel == "lssvm" and not (made and made.summary.get("seeded"))
-    return bool(config.refine) and not context.study.uncertain_factors and not is_only_smoothed
 
 
 def _classic(study: Study, model: Model, robust: Solver) -> list[Solution]:

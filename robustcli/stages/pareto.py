@@ -2,14 +2,20 @@
 
 from robustcli.errors import Exit
 from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import read_model, records, solutions_frame, solver_for
+from robustcli.stages.solutions import (
+    keeps_near_runs,
+    read_model,
+    records,
+    solutions_frame,
+    solver_for,
+)
 
 
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     trade_off, wanted = study.trade_off, study.config.pareto.thresholds
     assert trade_off is not None
-    solver = solver_for(study, model, trade_off.problem)
+    solver = solver_for(study, model, trade_off.problem, keeps_near_runs(context))
     thresholds, solutions = zip(*solver.frontier(trade_off.varied, wanted), strict=True)
     frontier = solutions_frame(study, model, solutions, trade_off.problem.statistics)
     frontier.insert(0, "_threshold", thresholds)

@@ -15,7 +15,7 @@ from robustcli.robust.joint import JointResponse
 from robustcli.robust.margins import standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
-from robustcli.robust.solver import functions_of
+from robustcli.robust.problem_functions import functions_of
 from robustcli.robust.trust import within_trust
 from robustcli.stages.fit import build_model
 from robustcli.stages.fitting import Fitter
@@ -104,7 +104,9 @@ class SearchModeller:
         box, problem = np.array(state.box), self.study.problem
         functions, best = functions_of(model, problem), self.best(model, state, rng)
         if self.options.criterion == "auto":
-            spots = np.vstack([best, np.full(len(best), 0.5), rng.random((100, len(best)))])
+            spots = np.vstack(
+                [best, np.full(len(best), 0.5), proposals.cloud_around(best, 100, rng)]
+            )
             if state.best is not None:
                 spots[1] = ((np.array(state.best) - box[0]) / (box[1] - box[0])).clip(0, 1)
             levels, noise = (

@@ -15,8 +15,9 @@ from robustcli.robust.improvement import Judge
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.model import Model
 from robustcli.robust.next_scenario import next_scenario
+from robustcli.robust.problem_functions import functions_of
 from robustcli.robust.response import Response
-from robustcli.robust.solver import functions_of
+from robustcli.robust.rivals import in_rival_valley
 from robustcli.sampling.streams import stream
 from robustcli.stages.search_model import SearchModeller, objective_noise, surfaces_of
 from robustcli.stages.search_state import SearchState
@@ -70,21 +71,13 @@ class Searcher(SearchModeller):
         )
         effort = 1.0 if self.approach is None else 0.3
         points, scores = proposals.candidates(judge, admits, pool, effort, rng)
-        chosen = (
-            proposals.batch_of(judge, points, criteria, self.approach == 2)
-            if len(points)
-            else points
-        )
-        if number % 2 and len(chosen) and self._is_worth_trying(judge, admits):
-            chosen = np.vstack([best, chosen[np.abs(chosen - best).max(axis=1) > 1e-6]])[
-                : len(chosen)
-            ]
+        gain, box = math.exp(min(scores.max(initial=-np.inf), 700)), np.array(state.box)
+        chosen = self._batch(judge, points, criteria, gain, admits, number, rng)
         values = (
             self._with_scenarios(model, runs, chosen, points)
             if self.approach == 2
             else model.box.settle(chosen)
         )
-        gain, box = math.exp(min(scores.max(initial=-np.inf), 700)), np.array(state.box)
         first_gain = state.first_gain or (
             gain if criteria[0] != "variance" and judge.incumbent is not None else None
         )
@@ -105,14 +98,35 @@ class Searcher(SearchModeller):
             values, model.box.settle(best), float(objective), is_feasible, criterion, gain, state
         )
 
+    def _batch(
+        self,
+        judge: Judge,
+        points: Floats,
+        criteria: list[str],
+        gain: float,
+        admits: Callable[[Floats], Flags],
+        number: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """From the sorted `points`, the first of which promises `gain`."""
+        if not len(points):
+            return points
+        if self.options.criterion != "auto" or self.approach:
+            return proposals.batch_of(judge, points, criteria, self.approach == 2)
+        tries_best = number % 2 and self._is_worth_trying(judge, admits)
+        if not tries_best and not judge.noise:
+            judge, points = in_rival_valley(judge, gain, admits, rng) or (judge, points)
+        chosen = proposals.batch_of(judge, points, criteria, False)
+        if self.options.domain_reduction:
+            chosen = proposals.spread_out(judge, chosen, admits, rng)
+        if tries_best:
+            others = chosen[np.abs(chosen - judge.anchor).max(axis=1) > 1e-6]
+            chosen = np.vstack([judge.anchor, others])[: len(chosen)]
+        return chosen
+
     def _is_worth_trying(self, judge: Judge, admits: Callable[[Floats], Flags]) -> bool:
         """Whether the model's own optimum is a likely gain, which the criterion is slow to take."""
-        if (
-            self.options.criterion != "auto"
-            or self.approach
-            or judge.noise
-            or judge.incumbent is None
-        ):
+        if judge.noise or judge.incumbent is None:
             return False
         there = judge.prospects(judge.anchor[None])
         gain = judge.incumbent - there.levels[0, 0]

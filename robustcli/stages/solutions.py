@@ -31,8 +31,16 @@ def read_model(context: Context) -> Model:
     return replace(model, outlook=outlook_of(study))
 
 
-def solver_for(study: Study, model: Model, problem: Problem) -> Solver:
-    return Solver(model, problem, stream(study.config.seed, "solver"), study.config.optimize.safety)
+def solver_for(study: Study, model: Model, problem: Problem, near_runs: bool = False) -> Solver:
+    rng = stream(study.config.seed, "solver")
+    return Solver(model, problem, rng, study.config.optimize.safety, near_runs)
+
+
+def keeps_near_runs(context: Context) -> bool:
+    """After a search with no environment. An LSSVM sees noise even where no run is random."""
+    config, made = context.study.config, context.directory.provenance("simulations")
+    is_only_smoothed = config.fit.metamodel == "lssvm" and not (made and made.summary.get("seeded"))
+    return bool(config.refine) and not context.study.uncertain_factors and not is_only_smoothed
 
 
 def decision_columns(study: Study, model: Model, points: Floats) -> dict[str, Any]:

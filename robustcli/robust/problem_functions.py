@@ -1,0 +1,30 @@
+"""A problem on a fitted model, as the plain functions that a search takes."""
+
+import numpy as np
+
+from robustcli.arrays import Floats
+from robustcli.robust.expressions import differentiate, evaluate, statistics_in
+from robustcli.robust.local_search import Functions
+from robustcli.robust.model import Model
+from robustcli.robust.problem import Problem
+
+
+def functions_of(model: Model, problem: Problem) -> Functions:
+    """Function 0 is the objective, and function j + 1 is constraint j; lower is better for all."""
+    criteria, statistics = problem.criteria, problem.statistics
+
+    def values(points: Floats) -> Floats:
+        symbols = model.symbols(statistics, points)
+        zeros = np.zeros(len(points))
+        return np.column_stack([zeros + c.sign * evaluate(c.expression, symbols) for c in criteria])
+
+    def gradients(point: Floats) -> tuple[Floats, Floats]:
+        known = model.symbol_gradients(statistics, point)
+        levels, slopes = np.empty(len(criteria)), np.empty((len(criteria), len(point)))
+        for row, criterion in enumerate(criteria):
+            level, slope = differentiate(criterion.expression, *known)
+            levels[row], slopes[row] = criterion.sign * level, criterion.sign * slope
+        return levels, slopes
+
+    hard = np.array([not statistics_in(criterion.expression) for criterion in criteria])
+    return Functions(model.box, values, gradients, hard)

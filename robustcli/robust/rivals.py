@@ -1,0 +1,62 @@
+"""Other valleys than the best one, for a search that has little left to gain where it is.
+
+A model that has learnt one valley well takes its shape for the whole box, and so is too sure that
+no other goes deeper. Expected improvement alone then polishes one optimum for ever.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from robustcli.arrays import Flags, Floats
+from robustcli.robust import proposals
+from robustcli.robust.improvement import Judge
+from robustcli.robust.problem_functions import functions_of
+
+_SETTLED = 1e-3  # of the objective's spread over the runs
+_HOPEFUL = 5e-3  # of a valley's gap to the best
+_MOST_RIVALS = 4
+_EFFORT = 0.3
+_ON_THE_WAY = np.linspace(0.05, 0.8, 6)[:, None, None]
+
+
+def in_rival_valley(
+    judge: Judge, gain: float, admits: Callable[[Floats], Flags], rng: np.random.Generator
+) -> tuple[Judge, Floats] | None:
+    """A judge for the deepest other valley that still yields gains, and its sorted candidates.
+
+    None if there is no such valley, or if `gain`, the criterion's best value, is still of note.
+    """
+    model, best = judge.model, judge.incumbent
+    points = model.explored_inside.clip(0, 1)
+    if best is None or len(points) < 2:
+        return None
+    table = functions_of(model, judge.problem).values(points)
+    usable = (table[:, 1:] <= judge.limits).all(axis=1) & np.isfinite(table[:, 0])
+    if usable.sum() < 2 or gain > _SETTLED * table[usable, 0].std():
+        return None
+    for bottom, level, reach in _valleys(judge, points[usable], table[usable, 0]):
+
+        def is_near(new: Floats, bottom: Floats = bottom, reach: float = reach) -> Flags:
+            return np.asarray(admits(new) & (np.linalg.norm(new - bottom, axis=1) < reach))
+
+        rival = replace(judge, anchor=bottom, incumbent=level)
+        found, scores = proposals.candidates(rival, is_near, points[:0], _EFFORT, rng)
+        if len(found) and np.exp(scores[0]) > max(_HOPEFUL * (level - best), gain):
+            return rival, found
+    return None
+
+
+def _valleys(judge: Judge, points: Floats, levels: Floats) -> Iterator[tuple[Floats, float, float]]:
+    """The runs that a ridge parts from the nearest better one, deepest first, with their levels
+    and half that distance."""
+    order = np.argsort(levels, kind="stable")
+    points, levels = points[order], levels[order]
+    distances = np.where(np.tri(len(points), k=-1, dtype=bool), cdist(points, points), np.inf)[1:]
+    way = points[1:] + _ON_THE_WAY * (points[distances.argmin(axis=1)] - points[1:])
+    heights = functions_of(judge.model, judge.problem).values(np.vstack(way))[:, 0]
+    ridges = heights.reshape(way.shape[:2]).max(axis=0) - levels[1:]
+    for row in np.flatnonzero(ridges > _SETTLED * levels.std())[:_MOST_RIVALS]:
+        yield points[row + 1], float(levels[row + 1]), float(distances[row].min()) / 2
