@@ -7,6 +7,7 @@ import numpy as np
 
 from robustcli.arrays import Floats, Ints, distinct_points
 from robustcli.errors import InputError
+from robustcli.metamodels.focus import fit_focused
 from robustcli.metamodels.kriging import Kriging, LeaveOneOut
 from robustcli.metamodels.lssvm import lssvm_options
 from robustcli.metamodels.outliers import crossed_suspicion, scattered_suspicion, wild_runs
@@ -30,7 +31,6 @@ from robustcli.stages.observations import Crossed, Observations, Scattered
 from robustcli.stages.run_tables import describe_run
 
 _SAMPLED_SCENARIOS = 1000
-_REMOTENESS = 4.0
 
 
 @dataclass(frozen=True)
@@ -201,16 +201,14 @@ class Fitter:
         samples, is_paired = layout.samples(output)
         noise = self._noise(layout.x, samples, is_paired and not self.approach)
         options, y = noise.options(self._options), layout.y(output)
-        variances = noise.variances
+        variances, start = noise.variances, self._starts.get(output)
         if self._observations.is_narrowed and (
             variances is not None or options.noise == "estimate"
         ):
-            # What the model must miss far from the box counts as more noise there.
-            remote = 1 + (_REMOTENESS * self._observations.distances[layout.rows]) ** 2
-            variances = remote if variances is None else remote * variances
-        surface = fit_kriging(
-            layout.x, y, options, variances=variances, start=self._starts.get(output)
-        )
+            distances = self._observations.distances[layout.rows]
+            surface = fit_focused(layout.x, y, options, distances, variances, start)
+        else:
+            surface = fit_kriging(layout.x, y, options, variances=variances, start=start)
         response = JointResponse(surface, self._scenarios, self.integration, noise.common)
         scatter = noise.scatter
         if scatter is None and (options.may_be_random or options.noise == "estimate"):
