@@ -7,7 +7,7 @@ from robustcli.arrays import Floats
 _SEPARATION = 3.0
 _SHRINK, _GROW = 0.8, 1.1
 _NARROWEST = 1e-3
-_SIGNAL_OVER_NOISE = 2.0
+_SIGNAL_OVER_NOISE = 1.2
 
 
 def promising_region(points: Floats, costs: Floats) -> Floats:

@@ -12,7 +12,7 @@ from robustcli.metamodels.kriging import Kriging
 from robustcli.robust import domain, proposals
 from robustcli.robust.expressions import evaluate
 from robustcli.robust.joint import JointResponse
-from robustcli.robust.margins import standard_error
+from robustcli.robust.margins import margin, standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
 from robustcli.robust.problem_functions import functions_of
@@ -93,10 +93,26 @@ class SearchModeller:
         return replace(build_model(seen, fitted), outlook=self.outlook), state
 
     def best(self, model: Model, state: SearchState, rng: np.random.Generator) -> Floats:
-        box = np.array(state.box)
+        return self.aim(model, state, rng)[1]
+
+    def aim(
+        self, model: Model, state: SearchState, rng: np.random.Generator
+    ) -> tuple[Problem, Floats]:
+        """The problem, with the room that `optimize.safety` asks of its limits, and its optimum."""
+        box, problem = np.array(state.box), self.study.problem
         previous = (np.reshape(state.best or [], (-1, len(box.T))) - box[0]) / (box[1] - box[0])
-        best = proposals.best_so_far(model, self.study.problem, previous, rng)
-        return best if self.approach else within_trust(model, self.study.problem, best)
+
+        def solved(problem: Problem) -> Floats:
+            best = proposals.best_so_far(model, problem, previous, rng)
+            return best if self.approach else within_trust(model, problem, best)
+
+        best, safety = solved(problem), self.study.config.optimize.safety
+        if safety is None:
+            return problem, best
+        for at, each in enumerate(problem.constraints):
+            room = np.nan_to_num(margin(model, each.expression, best[None], safety)[0], posinf=0)
+            problem = problem.with_bound(at, each.bound - each.sign * float(room))
+        return problem, solved(problem)
 
     def _narrowed(
         self, model: Model, runs: pd.DataFrame, state: SearchState, rng: np.random.Generator

@@ -15,6 +15,7 @@ from robustcli.robust.improvement import Judge
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.model import Model
 from robustcli.robust.next_scenario import next_scenario
+from robustcli.robust.problem import Problem
 from robustcli.robust.problem_functions import functions_of
 from robustcli.robust.response import Response
 from robustcli.robust.rivals import in_rival_valley
@@ -53,11 +54,9 @@ class Searcher(SearchModeller):
     def step(self, runs: pd.DataFrame, state: SearchState, number: int) -> Step:
         study, rng = self.study, stream(self.study.config.seed, f"refine {number}")
         model, state = self.advanced(runs, state, rng)
-        best, criteria = (
-            self.best(model, state, rng),
-            self._criteria(len(runs) - len(self.first.runs)),
-        )
-        judge = self._judge(model, best, criteria[0])
+        problem, best = self.aim(model, state, rng)
+        criteria = self._criteria(len(runs) - len(self.first.runs))
+        judge = self._judge(model, problem, best, criteria[0])
         allowed = allowed_of(study, model.box)
         may_repeat = self.approach == 2 or (judge.noise > 0 and math.isfinite(model.box.size))
 
@@ -133,8 +132,7 @@ class Searcher(SearchModeller):
         likely = gain > 0.3 * there.errors[0, 0] and there.log_success[0] > -1
         return bool(likely and admits(judge.anchor[None])[0])
 
-    def _judge(self, model: Model, best: Floats, criterion: str) -> Judge:
-        problem = self.study.problem
+    def _judge(self, model: Model, problem: Problem, best: Floats, criterion: str) -> Judge:
         if self.follows_paper:
             model = replace(model, responses=tuple(map(_denoised, model.responses)))
         judge = Judge(model, problem, best, criterion)
