@@ -23,6 +23,7 @@ from benchmarks.problems import PROBLEMS
 
 _SEEDS = range(1, 11)
 _SEARCHES = {"branin": (2, 10, 20), "hartmann6": (6, 30, 40)}  # inputs, first runs, steps
+_PEERS = {"egobox": 40, "SMT": 10}  # seeds
 
 
 def _noisy_branin(seed: int, sections: dict) -> float:
@@ -103,7 +104,7 @@ def _against_one_shot() -> None:
 
 
 def search(name: str, seed: int, peers: tuple[str, ...] = ("SMT", "egobox")) -> list[list[float]]:
-    """For ours and each peer, from the same first runs: the lowest value, and seconds per step."""
+    """For ours and each peer, from the same first runs: the answer's value and a step's seconds."""
     inputs, first, steps = _SEARCHES[name]
     names = [f"x{at}" for at in range(inputs)]
     config = {
@@ -124,34 +125,39 @@ def search(name: str, seed: int, peers: tuple[str, ...] = ("SMT", "egobox")) -> 
         started = time.perf_counter()
         command(folder, "refine")
         seconds = (time.perf_counter() - started) / steps
-        runs = pd.concat(
-            pd.read_parquet(folder / "runs" / f"{n}.parquet")
-            for n in ("simulations", "refinements")
-        )
-        np.save(folder / "first.npy", runs[names].to_numpy()[:first])
+        found = command(folder, "run", "--until", "optimize")["stages"]["optimize"]["optimum"]
+        first_runs = pd.read_parquet(folder / "runs" / "simulations.parquet")
+        np.save(folder / "first.npy", first_runs[names].to_numpy())
         theirs = [
             ask_peer("-m", "benchmarks.peers.searches", peer, name, folder / "first.npy", steps)
             for peer in peers
         ]
-    return [[runs["y"].min(), seconds], *theirs]
+    value = getattr(functions, name)(np.array([[found[each] for each in names]]))[0]
+    return [[value, seconds], *theirs]
 
 
 def _against_peers() -> None:
     heading(
         "Function",
         "Runs",
+        "Peer",
+        "Seeds",
         "Our regret",
-        "SMT's",
-        "egobox's",
-        "Our step over SMT's",
-        "Over egobox's",
+        "The peer's",
+        "Seeds where ours is no worse",
+        "Our step over the peer's",
     )
     for name, (_, first, steps) in _SEARCHES.items():
-        lowest, seconds = np.median(
-            in_parallel(search, [(name, seed) for seed in _SEEDS]), axis=0
-        ).T
-        regrets = (f"{each - functions.MINIMA[name]:.1e}" for each in lowest)
-        row(name, f"{first} + {steps}", *regrets, *(seconds[0] / seconds[1:]))
+        for peer, seeds in _PEERS.items():
+            found = np.array(
+                in_parallel(search, [(name, seed, (peer,)) for seed in range(1, seeds + 1)])
+            )
+            regrets, seconds = found[..., 0] - functions.MINIMA[name], np.median(found[..., 1], 0)
+            medians = (f"{each:.1e}" for each in np.median(regrets, axis=0))
+            no_worse = int((regrets[:, 0] <= regrets[:, 1]).sum())
+            row(
+                name, f"{first} + {steps}", peer, seeds, *medians, no_worse, seconds[0] / seconds[1]
+            )
 
 
 def main() -> None:
