@@ -25,6 +25,7 @@ from robustcli.stages.search_state import SearchState
 from robustcli.stages.space import allowed_of
 
 _SCENARIO_OPTIONS = 200
+_POLISHING_EVERY = 4  # steps, one of which stays in the best valley however little is left there
 _EXPLORING_SHARE = 0.25  # of the first design's size, over which variance gives way to improvement
 
 
@@ -113,7 +114,7 @@ class Searcher(SearchModeller):
         if self.options.criterion != "auto" or self.approach:
             return proposals.batch_of(judge, points, criteria, self.approach == 2)
         tries_best = number % 2 and self._is_worth_trying(judge, admits)
-        if not tries_best and not judge.noise:
+        if not (tries_best or judge.noise or number % _POLISHING_EVERY == 1):
             judge, points = in_rival_valley(judge, gain, admits, rng) or (judge, points)
         chosen = proposals.batch_of(judge, points, criteria, False)
         if self.options.domain_reduction:
