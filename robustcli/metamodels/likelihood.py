@@ -24,7 +24,7 @@ _MOST_BEND = 5.0
 _USUAL_BEND = 1.0  # the std of a normal prior, which keeps few points from overfitting
 _USUAL_DEVIATION = 0.7  # likewise, of a pooled log scale from their mean
 _COST_OF_IDLENESS = 4.0  # of log likelihood, for each pooled scale that is zero
-_FAINT = 0.15  # of the largest scale
+_FAINT = (0.15, 0.015)  # of the largest scale
 _NOISE_BOUNDS = (1e-12, 10.0)
 _TIED_NOISE_BOUNDS = (1e-16, 1e3)
 _NOISE_SCAN = (1e-6, 1e-3, 0.1)
@@ -254,10 +254,13 @@ class Likelihood:
     def _without_faint_inputs(self, best: Estimate) -> Estimate:
         """The prior keeps idle inputs faintly alive. They go together, and only on evidence."""
         scales = best.stretch.scales
-        if not (faint := scales < _FAINT * scales.max()).any():
-            return best
-        trial = self.at(replace(best.stretch, scales=np.where(faint, 0, scales)), best.noise)
-        return max(best, trial, key=lambda each: each.log_likelihood)
+        cuts = {tuple(scales < share * scales.max()) for share in _FAINT}
+        trials = [
+            self.at(replace(best.stretch, scales=np.where(faint, 0, scales)), best.noise)
+            for faint in sorted(cuts)
+            if any(faint)
+        ]
+        return max([best, *trials], key=lambda each: each.log_likelihood)
 
     def _without_idle_inputs(self, best: Estimate) -> Estimate:
         """An input with no effect gets scale 0, so that the predictions ignore it exactly."""

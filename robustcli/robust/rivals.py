@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from robustcli.arrays import Flags, Floats
+from robustcli.arrays import Flags, Floats, distinct_points
 from robustcli.robust import proposals
 from robustcli.robust.improvement import Judge
 from robustcli.robust.problem_functions import functions_of
 
-_SETTLED = 1e-3  # of the objective's spread over the runs
+_SETTLED, _EXHAUSTED = 1e-3, 1e-6  # of the objective's spread over the runs
 _HOPEFUL = 5e-3  # of a valley's gap to the best
 _MOST_RIVALS = 4
 _EFFORT = 0.3
+_SCATTERED, _FURTHEST = 500, 50
 _ON_THE_WAY = np.linspace(0.05, 0.8, 6)[:, None, None]
 
 
@@ -27,7 +28,8 @@ def in_rival_valley(
 ) -> tuple[Judge, Floats] | None:
     """A judge for the deepest other valley that still yields gains, and its sorted candidates.
 
-    None if there is no such valley, or if `gain`, the criterion's best value, is still of note.
+    None while `gain`, the criterion's best value, is still of note. With no such valley and next to
+    no gain, the candidates lie in the gaps between the runs.
     """
     model, best = judge.model, judge.incumbent
     points = model.explored_inside.clip(0, 1)
@@ -35,7 +37,7 @@ def in_rival_valley(
         return None
     table = functions_of(model, judge.problem).values(points)
     usable = (table[:, 1:] <= judge.limits).all(axis=1) & np.isfinite(table[:, 0])
-    if usable.sum() < 2 or gain > _SETTLED * table[usable, 0].std():
+    if usable.sum() < 2 or gain > _SETTLED * (spread := table[usable, 0].std()):
         return None
     for bottom, level, reach in _valleys(judge, points[usable], table[usable, 0]):
 
@@ -46,7 +48,19 @@ def in_rival_valley(
         found, scores = proposals.candidates(rival, is_near, points[:0], _EFFORT, rng)
         if len(found) and np.exp(scores[0]) > max(_HOPEFUL * (level - best), gain):
             return rival, found
+    if gain < _EXHAUSTED * spread and len(found := _in_gaps(judge, admits, rng)):
+        return judge, found
     return None
+
+
+def _in_gaps(judge: Judge, admits: Callable[[Floats], Flags], rng: np.random.Generator) -> Floats:
+    """Points far from all runs, the most promising first."""
+    model = judge.model
+    points = distinct_points(model.box.snap(rng.random((_SCATTERED, len(model.box)))))
+    points = points[admits(points)]
+    distances = cdist(points, np.vstack([model.explored, model.failed])).min(axis=1)
+    points = points[np.argsort(-distances)[:_FURTHEST]]
+    return points[np.argsort(-judge.scores(judge.prospects(points)))] if len(points) else points
 
 
 def _valleys(judge: Judge, points: Floats, levels: Floats) -> Iterator[tuple[Floats, float, float]]:
