@@ -9,15 +9,14 @@ INDEPENDENT = {"common_random_numbers": False}
 
 
 def test_a_deeper_valley_is_found_after_the_first_is_exhausted(project):
-    wide = "np.exp(-0.5 * ((x + 1) ** 2 + (y + 1) ** 2))"
-    narrow = "1.5 * np.exp(-5 * ((x - 1.2) ** 2 + (y - 1.2) ** 2))"
-    study(project, f"-{wide} - {narrow}", design={"points": 16}, refine={"budget": 45})
-    project("design")
-    x, y = np.reshape(np.meshgrid(*[[-1.8, -0.9, 0.1, 1.75]] * 2), (2, -1))
-    project.put("design", project.table("design").assign(x=x, y=y))
+    wide = "np.exp(-4 * sum((v - 0.25) ** 2 for v in x.values()))"
+    narrow = "1.5 * np.exp(-25 * sum((v - 0.8) ** 2 for v in x.values()))"
+    decisions = {name: {"low": 0, "high": 1} for name in "xyz"}
+    sizes = {"design": {"points": 10}, "refine": {"budget": 50}}
+    study(project, f"-{wide} - {narrow}", "**x", decisions=decisions, seed=1, **sizes)
     project("run", *UNTIL)
-    assert project.table("trace")["x"].iloc[3] < 0
-    assert project.optimum[["x", "y"]].tolist() == pytest.approx([1.2, 1.2], abs=0.1)
+    assert project.table("trace")["x"].iloc[10] == pytest.approx(0.25, abs=0.05)
+    assert project.optimum[list(decisions)].tolist() == pytest.approx([0.8] * 3, abs=0.02)
 
 
 def test_a_batch_in_a_reduced_domain_spreads_out(project):
