@@ -54,12 +54,13 @@ def in_rival_valley(
 
 
 def _in_gaps(judge: Judge, admits: Callable[[Floats], Flags], rng: np.random.Generator) -> Floats:
-    """Points far from all runs, the most promising first."""
+    """Points far from all runs and nearest to one that succeeded, the most promising first."""
     model = judge.model
     points = distinct_points(model.box.snap(rng.random((_SCATTERED, len(model.box)))))
     points = points[admits(points)]
-    distances = cdist(points, np.vstack([model.explored, model.failed])).min(axis=1)
-    points = points[np.argsort(-distances)[:_FURTHEST]]
+    distances = cdist(points, model.explored).min(axis=1)
+    is_safe = distances < cdist(points, model.failed).min(axis=1, initial=np.inf)
+    points = points[is_safe][np.argsort(-distances[is_safe])[:_FURTHEST]]
     return points[np.argsort(-judge.scores(judge.prospects(points)))] if len(points) else points
 
 
