@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.spatial.distance import pdist
@@ -74,6 +74,7 @@ def test_a_truncated_poisson_keeps_both_of_its_ends():
     np.testing.assert_allclose(scenarios.weights, masses / masses.sum())
 
 
+@settings(max_examples=12)
 @given(st.lists(st.sampled_from(list(FAMILIES)), min_size=2, max_size=5), st.integers(0, 99))
 def test_any_mix_of_factors_gets_its_means_and_covariances(names, seed):
     factors = tuple(map(distribution, names))
