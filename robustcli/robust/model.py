@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.replications import Scatter
 from robustcli.robust.expressions import Symbol
+from robustcli.robust.joint import JointResponse
 from robustcli.robust.response import Response
 from robustcli.robust.statistics import Statistic
 from robustcli.robust.view import View
@@ -119,3 +121,8 @@ class Model:
     def nominal(self) -> "Model":
         responses = tuple(response.nominal() for response in self.responses)
         return replace(self, responses=responses, outlook=None)
+
+
+def surfaces_of(model: Model) -> dict[str, Kriging]:
+    pairs = zip(model.outputs, model.responses, strict=True)
+    return {name: each.surface for name, each in pairs if isinstance(each, JointResponse)}

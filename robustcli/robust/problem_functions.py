@@ -28,3 +28,10 @@ def functions_of(model: Model, problem: Problem) -> Functions:
 
     hard = np.array([not statistics_in(criterion.expression) for criterion in criteria])
     return Functions(model.box, values, gradients, hard)
+
+
+def feasible_levels(functions: Functions, problem: Problem, points: Floats) -> Floats:
+    """Of the objective, and NaN where a constraint is broken."""
+    table = functions.values(points)
+    limits = [each.sign * each.bound for each in problem.constraints]
+    return np.where((table[:, 1:] <= limits).all(axis=1), table[:, 0], np.nan)

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from robustcli.arrays import Flags, Floats, distinct_points
 from robustcli.robust import proposals
 from robustcli.robust.improvement import Judge
-from robustcli.robust.problem_functions import functions_of
+from robustcli.robust.problem_functions import feasible_levels, functions_of
 
 _SETTLED, _EXHAUSTED = 1e-3, 1e-6  # of the objective's spread over the runs
 _HOPEFUL = 5e-3  # of a valley's gap to the best
@@ -35,11 +35,11 @@ def in_rival_valley(
     points = model.explored_inside.clip(0, 1)
     if best is None or len(points) < 2:
         return None
-    table = functions_of(model, judge.problem).values(points)
-    usable = (table[:, 1:] <= judge.limits).all(axis=1) & np.isfinite(table[:, 0])
-    if usable.sum() < 2 or gain > _SETTLED * (spread := table[usable, 0].std()):
+    levels = feasible_levels(functions_of(model, judge.problem), judge.problem, points)
+    usable = np.isfinite(levels)
+    if usable.sum() < 2 or gain > _SETTLED * (spread := levels[usable].std()):
         return None
-    for bottom, level, reach in _valleys(judge, points[usable], table[usable, 0]):
+    for bottom, level, reach in _valleys(judge, points[usable], levels[usable]):
 
         def is_near(new: Floats, bottom: Floats = bottom, reach: float = reach) -> Flags:
             return np.asarray(admits(new) & (np.linalg.norm(new - bottom, axis=1) < reach))
@@ -60,8 +60,8 @@ def _in_gaps(judge: Judge, admits: Callable[[Floats], Flags], rng: np.random.Gen
     points = points[admits(points)]
     distances = cdist(points, model.explored).min(axis=1)
     is_safe = distances < cdist(points, model.failed).min(axis=1, initial=np.inf)
-    points = points[is_safe][np.argsort(-distances[is_safe])[:_FURTHEST]]
-    return points[np.argsort(-judge.scores(judge.prospects(points)))] if len(points) else points
+    far: Floats = points[is_safe][np.argsort(-distances[is_safe])[:_FURTHEST]]
+    return np.asarray(far[np.argsort(-judge.scores(judge.prospects(far)))]) if len(far) else far
 
 
 def _valleys(judge: Judge, points: Floats, levels: Floats) -> Iterator[tuple[Floats, float, float]]:

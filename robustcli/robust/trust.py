@@ -8,12 +8,11 @@ from scipy import optimize
 
 from robustcli.arrays import Floats
 from robustcli.robust.expressions import evaluate
-from robustcli.robust.joint import JointResponse
 from robustcli.robust.local_search import Functions
 from robustcli.robust.margins import standard_error
-from robustcli.robust.model import Model
+from robustcli.robust.model import Model, surfaces_of
 from robustcli.robust.problem import Problem
-from robustcli.robust.problem_functions import functions_of
+from robustcli.robust.problem_functions import feasible_levels, functions_of
 
 _TOO_UNSURE, _SURE_ENOUGH = 3.0, 2.0  # standard errors, over that at the best tried decision
 _STEPS = np.linspace(0, 1, 21)[:, None]
@@ -30,7 +29,7 @@ def within_trust(
     functions = functions or functions_of(model, problem)
 
     def best_of(points: Floats) -> Floats | None:
-        levels = _feasible_levels(functions, problem, points)
+        levels = feasible_levels(functions, problem, points)
         return points[np.nanargmin(levels)] if np.isfinite(levels).any() else None
 
     inside = model.explored_inside.clip(0, 1)
@@ -51,28 +50,20 @@ def unless_a_run_is_as_good(
     model: Model, problem: Problem, point: Floats, functions: Functions
 ) -> Floats:
     """Without noise: the best run, unless `point` beats its result by a standard error."""
-    pairs = zip(model.outputs, model.responses, strict=True)
-    surfaces = {name: each.surface for name, each in pairs if isinstance(each, JointResponse)}
-    if not surfaces or any(model.scatters) or any(each.noise for each in surfaces.values()):
+    surfaces = surfaces_of(model)
+    if not surfaces or any(each.noise for each in surfaces.values()):
         return point
     runs, objective = next(iter(surfaces.values())).x, problem.objective
     # Close runs differ by less than the model's rounding, so their own results rank them.
     results = model.symbols(problem.statistics, runs)
     results.update({s: surfaces[s.output].y for s in problem.statistics if s.kind == "mean"})
-    usable = np.isfinite(_feasible_levels(functions, problem, runs))
+    usable = np.isfinite(feasible_levels(functions, problem, runs))
     usable &= (np.abs(runs - 0.5) <= 0.5 + 1e-9).all(axis=1)
     levels = np.where(usable, objective.sign * evaluate(objective.expression, results), np.inf)
     gain = levels.min() - functions.values(point[None])[0, 0]
     if gain < standard_error(model, objective.expression, point[None])[0]:
         return np.asarray(runs[np.argmin(levels)].clip(0, 1))
     return point
-
-
-def _feasible_levels(functions: Functions, problem: Problem, points: Floats) -> Floats:
-    """Of the objective, and NaN where a constraint is broken."""
-    table = functions.values(points)
-    limits = [each.sign * each.bound for each in problem.constraints]
-    return np.where((table[:, 1:] <= limits).all(axis=1), table[:, 0], np.nan)
 
 
 def _nearest_in_hull(corners: Floats, point: Floats) -> Floats:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from robustcli.arrays import Floats, Ints
 from robustcli.config.schema import Refine
-from robustcli.metamodels.kriging import Kriging
 from robustcli.robust import domain, proposals
 from robustcli.robust.expressions import evaluate
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.margins import margin, standard_error
 from robustcli.robust.model import Model
+from robustcli.robust.model import surfaces_of as surfaces_of
 from robustcli.robust.problem import Problem
 from robustcli.robust.problem_functions import functions_of
 from robustcli.robust.trust import within_trust
@@ -171,11 +171,6 @@ def _nearest(seen: Observations, count: int) -> Ints:
     good = order[seen.ok[order]]
     differing = (seen.inputs[good] != seen.inputs[good[0]]).argmax(axis=0)
     return np.union1d(order[:count], good[[0, *differing]])
-
-
-def surfaces_of(model: Model) -> dict[str, Kriging]:
-    pairs = zip(model.outputs, model.responses, strict=True)
-    return {name: each.surface for name, each in pairs if isinstance(each, JointResponse)}
 
 
 def objective_noise(model: Model, problem: Problem, point: Floats) -> float:
