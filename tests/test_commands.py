@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from project import STAGES, Project, call
 
 COLUMNS = {
@@ -64,6 +65,7 @@ def test_an_infeasible_threshold_exits_3_every_time_and_the_run_goes_on(shell):
     assert shell.table("pareto")["_feasible"].all()
     assert shell.rerun(code=3) == ([], 0)
     assert "lowest attainable" in shell("optimize", code=3).out
+    shell.processes = False
     shell("report")
     shell("status")
 
@@ -128,3 +130,19 @@ def test_a_run_with_nothing_to_do_loads_no_heavy_library(project):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "pyarrow" in loaded
     assert not loaded & {"pandas", "scipy", "matplotlib"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_reading_parquet_starts_no_thread_that_could_abort_the_exit(project):
+    project("design")
+    script = """
+import os, pathlib
+from robustcli.store.grids import grids
+from robustcli.store.run_directory import RunDirectory
+import pandas
+directory, before = RunDirectory(pathlib.Path("runs/study")), os.listdir("/proc/self/task")
+print(len(directory.read("design")), len(list(next(grids(directory.path("design"))).rows())))
+print(len(os.listdir("/proc/self/task")) - len(before))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=project.folder, text=True)
+    assert printed.split() == ["250", "251", "0"]

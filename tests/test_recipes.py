@@ -27,6 +27,21 @@ def test_the_makefile_builds_everything_and_then_settles(project):
     assert project.calls == 250
 
 
+def test_make_keeps_the_runs_when_a_stage_dies_after_writing_them(project):
+    project.write("dies.sh", 'mkdir -p "$4"; echo whole > "$4/simulations.parquet"; kill -KILL $$')
+    make = [
+        "make",
+        "-f",
+        RECIPES / "Makefile",
+        "ROBUSTCLI=exec sh dies.sh",
+        "-o",
+        "runs/study/design.parquet",
+    ]
+    done = run(project, *make, "runs/study/simulations.parquet")
+    assert "Killed" in done.stderr
+    assert (project.folder / "runs/study/simulations.parquet").read_text() == "whole\n"
+
+
 def test_the_ci_gate_passes_and_fails_by_the_exit_code(project):
     gate = ["sh", RECIPES / "gate.sh", "study.yaml", "--until", "optimize"]
     assert run(project, *gate).stdout.startswith("passed")

@@ -9,7 +9,7 @@ STAGE = $(ROBUSTCLI) $(1) $(STUDY) --run-dir $(RUN)
 # A run directory takes one writer at a time; use `execution.jobs` for parallel runs.
 .NOTPARALLEL:
 # Make would delete the target of an interrupted command, and these are always whole.
-.PRECIOUS: $(RUN)/%.parquet
+.PRECIOUS: $(patsubst %,$(RUN)/%.parquet,design simulations model optimum pareto bootstrap)
 
 all: $(RUN)/bootstrap.parquet
 

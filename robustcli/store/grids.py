@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from robustcli import limits
 from robustcli.errors import InputError
+from robustcli.store.parquet import read_parquet
 from robustcli.store.text import read_bytes, readings
 
 Row: TypeAlias = tuple[int, Sequence[Any]]  # its number in the file, and its cells
@@ -73,7 +73,7 @@ def _delimited(path: Path, text: str, delimiter: str) -> Iterator[Row]:
 
 def _parquet(path: Path, data: bytes) -> Grid:
     try:
-        table = pq.ParquetFile(pa.BufferReader(data)).read()
+        table = read_parquet(io.BytesIO(data))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: not a readable parquet file: {error}") from error
 

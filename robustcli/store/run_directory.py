@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from robustcli.errors import RobustError
 from robustcli.store.files import PARTIAL, replacing
+from robustcli.store.parquet import read_parquet
 from robustcli.store.provenance import METADATA_KEY, Provenance, hash_file, hash_table
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class RunDirectory:
 
     def _table(self, name: str) -> pa.Table:
         with self.path(name).open("rb") as file:
-            return pq.ParquetFile(file).read(use_threads=False)
+            return read_parquet(file)
 
     def _inspect(self, name: str) -> Artifact:
         try:
@@ -68,7 +69,7 @@ class RunDirectory:
         )
 
     def read(self, name: str) -> "pd.DataFrame":
-        return self._table(name).to_pandas(ignore_metadata=True)
+        return self._table(name).to_pandas(ignore_metadata=True, use_threads=False)
 
     def write(self, name: str, frame: "pd.DataFrame", provenance: Provenance) -> Path | None:
         """Returns where the file that stood here was kept, if it was the user's."""
