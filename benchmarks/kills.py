@@ -38,9 +38,9 @@ class Outcome:
     repeated: int
 
 
-def _start(folder: Path) -> "subprocess.Popen[str]":
+def _start(run: list[str], folder: Path) -> "subprocess.Popen[str]":
     return subprocess.Popen(
-        _RUN, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        run, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     )
 
 
@@ -52,26 +52,27 @@ def _calls(folder: Path) -> int:
     return len((folder / "calls.log").read_text().splitlines())
 
 
-def survive_kills(folder: Path, count: int, seed: int) -> list[Outcome]:
+def survive_kills(folder: Path, count: int, seed: int, until: str = "report") -> list[Outcome]:
     """The stages take turns, and each kill falls at a random share of its stage's time."""
     source, unbroken = folder / "source", folder / "unbroken"
+    run = [*_RUN, "--until", until]
     source.mkdir()
     (source / "study.yaml").write_text(_STUDY)
     (source / "sim.sh").write_text(_PROGRAM)
-    log = _start(shutil.copytree(source, unbroken)).communicate()[1]
+    log = _start(run, shutil.copytree(source, unbroken)).communicate()[1]
     took = [line.split() for line in log.splitlines() if ": took " in line]
     seconds = {words[0].rstrip(":"): float(words[2]) for words in took}
     expected, rng, outcomes = _tables(unbroken), np.random.default_rng(seed), []
     while len(outcomes) < count:
         stage = list(seconds)[(len(outcomes) + 1) % len(seconds)]
         trial = shutil.copytree(source, Path(tempfile.mkdtemp(dir=folder)) / "study")
-        with _start(trial) as victim:
+        with _start(run, trial) as victim:
             next(line for line in victim.stderr or () if line.startswith(f"{stage}: running"))
             time.sleep(rng.uniform(0, seconds[stage]))
             victim.kill()
             if victim.stderr and f"{stage}: took" in victim.stderr.read():
                 continue  # too late for this stage
-        subprocess.run(_RUN, cwd=trial, check=True, capture_output=True)
+        subprocess.run(run, cwd=trial, check=True, capture_output=True)
         found = _tables(trial)
         same = found.keys() == expected.keys() and all(found[n].equals(expected[n]) for n in found)
         outcomes.append(Outcome(stage, same, _calls(trial) - _calls(unbroken)))

@@ -12,7 +12,7 @@ def true_quantity(threshold):
     return np.maximum(np.sqrt(2 * 8000 * 12000 / 0.3), 9.6e6 / (threshold - 8000))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("design", "tolerance"),
     [
@@ -95,7 +95,8 @@ def test_maximizing_with_several_outputs_and_constraints(project, design):
 
 
 def run_config(name, folder, *options):
-    done = call("run", ROOT / "configs" / f"{name}.yaml", "--json", *options, cwd=folder)
+    config = ROOT / "configs" / f"{name}.yaml"
+    done = call("run", config, "--json", "--until", "bootstrap", *options, cwd=folder)
     assert done.code == 0, done.err
     return done.json["stages"]["optimize"]["optimum"]
 

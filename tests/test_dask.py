@@ -106,11 +106,11 @@ def test_a_stop_reaches_the_workers_and_a_lost_scheduler_is_reported(project, cl
     assert "the Dask scheduler was lost" in message
 
 
-def test_an_unreachable_scheduler(shell):
+def test_an_unreachable_scheduler(project):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        message = shell("run", "--set", f"execution.dask.address={address}", code=1).err
+        message = project("run", "--set", f"execution.dask.address={address}", code=1).err
     assert message == f"{address}: no Dask scheduler answered within 5 s\n"
 
 
