@@ -120,21 +120,21 @@ class Kriging:
         A prediction is the features times `weights`, and the features of all inputs are the
         product of those of each part.
         """
-        correlations = self.correlation(points, self.x[:, inputs], inputs)
+        correlations = self._to_runs(points, inputs)
         return np.hstack([correlations, monomials(points, self.exponents[:, inputs])])
 
     def feature_slopes(self, point: Floats) -> Floats:
         """As (feature, input), over the leading inputs."""
         inputs = slice(len(point))
-        correlations = self.correlation(point[None], self.x[:, inputs], inputs)[0]
+        correlations = self._to_runs(point[None], inputs)[0]
         terms = monomial_slopes(point[None], self.exponents[:, inputs])[0]
         return np.vstack([correlations[:, None] * self.log_slopes(point), terms])
 
     def weighted(self, loadings: Floats, points: Floats, inputs: slice) -> tuple[Floats, Floats]:
         """Each point's features over `inputs` times its own row of loadings, and the gradient."""
-        stretch, runs = self.stretch[inputs], self.x[:, inputs]
+        stretch, runs = self.stretch[inputs], self._stretched[:, inputs]
         products = loadings * self.features(points, inputs)
-        pull = self.kernel.pull(stretch(points), products[:, : len(runs)], stretch(runs))
+        pull = self.kernel.pull(stretch(points), products[:, : len(runs)], runs)
         slopes = pull * stretch.by_point(points)
         if self.trend:
             terms = monomial_slopes(points, self.exponents[:, inputs])
@@ -151,8 +151,18 @@ class Kriging:
     def log_slopes(self, point: Floats) -> Floats:
         """d log correlation / d point, as (training point, input), over the leading inputs."""
         stretch = self.stretch[: len(point)]
-        offsets = stretch(point) - stretch(self.x[:, : len(point)])
+        offsets = stretch(point) - self._stretched[:, : len(point)]
         return self.kernel.log_slope(offsets) * stretch.by_point(point)
+
+    @cached_property
+    def _stretched(self) -> Floats:
+        return self.stretch(self.x)
+
+    def _to_runs(self, points: Floats, inputs: slice) -> Floats:
+        stretch = self.stretch[inputs]
+        if not stretch.scales.any():
+            return np.ones((len(points), len(self.x)))
+        return self.kernel.correlation(stretch(points), self._stretched[:, inputs])
 
     @cached_property
     def _factor(self) -> Floats:

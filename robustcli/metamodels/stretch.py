@@ -33,7 +33,7 @@ class Stretch:
         return np.minimum(self.bends * (points - self.centre), _MOST_EXPONENT)
 
     def __call__(self, points: Floats) -> Floats:
-        growth = special.exprel(self._exponents(points))
+        growth = special.exprel(self._exponents(points)) if self.bends.any() else 1.0
         return np.asarray(self.scales * (points - self.centre) * growth)
 
     def by_point(self, points: Floats) -> Floats:

@@ -85,9 +85,12 @@ class Model:
         fixed = (np.full(len(points), value) for value in self.fixed_values)
         return dict(zip(self.decisions + self.fixed_names, [*values.T, *fixed], strict=True))
 
-    def symbols(self, statistics: Sequence[Statistic], points: Floats) -> dict[Symbol, Floats]:
+    def symbols(
+        self, statistics: Sequence[Statistic], points: Floats, decisions: bool = True
+    ) -> dict[Symbol, Floats]:
         values: dict[Symbol, Floats] = {}
-        values.update(self.decision_values(points, whole=False).items())
+        if decisions:
+            values.update(self.decision_values(points, whole=False).items())
         values.update(self.statistics(statistics, points).items())
         return values
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.robust.expressions import differentiate, evaluate, statistics_in
+from robustcli.robust.expressions import differentiate, evaluate, statistics_in, symbols
 from robustcli.robust.local_search import Functions
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
@@ -12,11 +12,12 @@ from robustcli.robust.problem import Problem
 def functions_of(model: Model, problem: Problem) -> Functions:
     """Function 0 is the objective, and function j + 1 is constraint j; lower is better for all."""
     criteria, statistics = problem.criteria, problem.statistics
+    names_decisions = any(isinstance(s, str) for c in criteria for s in symbols(c.expression))
 
     def values(points: Floats) -> Floats:
-        symbols = model.symbols(statistics, points)
+        known = model.symbols(statistics, points, decisions=names_decisions)
         zeros = np.zeros(len(points))
-        return np.column_stack([zeros + c.sign * evaluate(c.expression, symbols) for c in criteria])
+        return np.column_stack([zeros + c.sign * evaluate(c.expression, known) for c in criteria])
 
     def gradients(point: Floats) -> tuple[Floats, Floats]:
         known = model.symbol_gradients(statistics, point)

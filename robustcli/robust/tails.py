@@ -19,7 +19,8 @@ _BANDWIDTH = 0.01  # of the standard deviation
 
 def average_between(values: Floats, weights: Floats, low: float, high: float) -> Reduced:
     """The mean of the quantiles from `low` to `high`. A scenario on a boundary counts in part."""
-    order = np.argsort(values, axis=1)
+    is_one_row = values.strides[0] == 0  # broadcast to meet many weightings
+    order = np.broadcast_to(np.argsort(values[:1] if is_one_row else values), values.shape)
     own = weights[order] if weights.ndim == 1 else np.take_along_axis(weights, order, axis=1)
     reached = np.cumsum(own, axis=1)
     if low < high:  # only the columns in which some row has a share

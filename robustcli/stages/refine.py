@@ -54,6 +54,7 @@ def execute(context: Context) -> Outcome:
         while (room := (options.budget - len(runs) + len(first.runs)) // cost) > 0:
             started = time.monotonic()
             if len(trace) == len(log.steps):
+                maker.expect(min(room, options.batch) * cost)
                 step = searcher.step(runs, state, len(trace))
                 if reason := _reason_to_stop(step, options, seconds):
                     stop = reason

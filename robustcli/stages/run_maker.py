@@ -36,6 +36,7 @@ class Caller:
         self._key = ("simulator", "python" if self._options.command is None else "command")
         self._stack = contextlib.ExitStack()
         self._pool: LocalPool | DaskPool | None = None
+        self._is_loaded = False
 
     def __enter__(self) -> Self:
         return self
@@ -53,6 +54,17 @@ class Caller:
         settings = execution.dask.model_dump(exclude_none=True)
         bundle, note = bundle_of(study, self.simulator), self._context.reporter.note
         return DaskPool(bundle, settings, jobs, timeout, execution.threads, note)
+
+    def _started(self, tasks: int) -> "LocalPool | DaskPool":
+        if self._pool is None:
+            self._pool = self._new_pool(tasks)
+            self._stack.enter_context(self._pool)
+        return self._pool
+
+    def expect(self, tasks: int) -> None:
+        """Let local workers load the simulator meanwhile. A cluster is asked for sure work only."""
+        if self._context.study.config.execution.dask is None:
+            self._started(tasks)
 
     def _groups(self, runs: Sequence[Run]) -> Iterable[Sequence[Run]]:
         if not self._options.vectorized:
@@ -78,11 +90,11 @@ class Caller:
             finished(ended, results)
 
         try:
-            if self._pool is None:
-                self._pool = self._new_pool(len(runs))
-                self._stack.enter_context(self._pool)
-                self._pool.load()
-            dispatch(self._pool, self._groups(runs), report, self._options.retries, keep_going)
+            pool = self._started(len(runs))
+            if not self._is_loaded:
+                pool.load()
+                self._is_loaded = True
+            dispatch(pool, self._groups(runs), report, self._options.retries, keep_going)
         except InputError as error:
             key = ("execution", "dask") if type(error) is not InputError else self._key
             raise self._context.study.error(key, str(error)) from error
@@ -120,6 +132,9 @@ class RunMaker:
             self._caller.__exit__(kind)
         finally:
             self.journal.__exit__(kind, error, None)
+
+    def expect(self, runs: int) -> None:
+        self._caller.expect(runs)
 
     def results(self, design: pd.DataFrame, progress: bool = True) -> pd.DataFrame:
         """The design with its outputs, after making the runs that are missing."""
