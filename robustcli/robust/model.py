@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.metamodels.compression import Compression
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.replications import Scatter
+from robustcli.robust.compressed_view import CompressedView
 from robustcli.robust.expressions import Symbol
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.response import Response
@@ -36,12 +38,18 @@ class Model:
     failed: Floats  # where runs failed
     scatters: tuple[Scatter | None, ...] = ()  # of each output, if the simulator is random
     outlook: "Outlook | None" = field(default=None, metadata={"stored": False})
+    compressions: tuple[Compression | None, ...] = ()  # of the results behind each response
 
     @cached_property
     def views(self) -> dict[str, View]:
-        parts = itertools.zip_longest(self.outputs, self.responses, self.scatters)
+        parts = itertools.zip_longest(
+            self.outputs, self.responses, self.scatters, self.compressions
+        )
         return {
-            output: View(response, self.outlook, scatter) for output, response, scatter in parts
+            output: View(response, self.outlook, scatter)
+            if compression is None
+            else CompressedView(response, self.outlook, scatter, compression)
+            for output, response, scatter, compression in parts
         }
 
     def gather(

@@ -37,9 +37,9 @@ def within_trust(
         return point
     end = _nearest_in_hull(inside, point) if len(point) >= _MANY_DECISIONS else point
     way = model.box.snap(tried + _STEPS * (end - tried))
-    errors = standard_error(model, problem.objective.expression, way)
-    if errors[-1] > _TOO_UNSURE * errors[0]:
-        way = way[errors <= _SURE_ENOUGH * errors[0]]
+    errors = np.column_stack([standard_error(model, c.expression, way) for c in problem.criteria])
+    if (errors[-1] > _TOO_UNSURE * errors[0]).any():
+        way = way[(errors <= _SURE_ENOUGH * errors[0]).all(axis=1)]
     elif np.allclose(end, point, rtol=0, atol=1e-9):
         return point
     nearer = best_of(way)

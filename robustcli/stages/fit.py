@@ -10,10 +10,12 @@ from robustcli.arrays import distinct_points
 from robustcli.errors import Exit
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.trends import DEGREES
+from robustcli.robust.compressed_view import CompressedView
 from robustcli.robust.crossed import CrossedResponse
 from robustcli.robust.model import Model
 from robustcli.robust.statistics import REDUCTIONS, Statistic
 from robustcli.stages import fit_warnings
+from robustcli.stages.compressions import compressions_from_frame
 from robustcli.stages.context import Context, Outcome
 from robustcli.stages.fitting import FittedOutput, Fitter, Validated
 from robustcli.stages.graph import tabulated_statistics
@@ -27,7 +29,7 @@ from robustcli.store.model_file import model_to_frame
 def execute(context: Context) -> Outcome:
     study = context.study
     observations, warnings = observe(context, _all_runs(context))
-    observations = _in_reduced_domain(context, observations)
+    observations = _with_compressions(context, _in_reduced_domain(context, observations))
     fitter = Fitter(observations)
     fitted = {output: fitter.fit(output) for output in study.config.outputs}
     warnings += fit_warnings.about_failures(observations) + fitter.warnings
@@ -73,6 +75,16 @@ def _in_reduced_domain(context: Context, observations: Observations) -> Observat
     )
 
 
+def _with_compressions(context: Context, observations: Observations) -> Observations:
+    config = context.study.config
+    if config.refine is None or context.directory.provenance("compression") is None:
+        return observations
+    if config.fit.metamodel == "rsm":  # a polynomial of the output itself was asked for
+        return observations
+    found = compressions_from_frame(context.directory.read("compression"))
+    return replace(observations, compressions=found)
+
+
 def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[str]]:
     study = context.study
     warnings = []
@@ -106,6 +118,7 @@ def build_model(observations: Observations, fitted: dict[str, FittedOutput]) -> 
         explored=distinct_points(observations.decisions[observations.ok]),
         failed=distinct_points(observations.decisions[failed_rows(observations.runs)]),
         scatters=tuple(fitted[output].scatter for output in sorted(fitted)),
+        compressions=tuple(map(observations.compressions.get, sorted(fitted))),
     )
 
 
@@ -121,6 +134,9 @@ def _moments(context: Context, model: Model, fitted: dict[str, FittedOutput]) ->
             values = response.values(list(REDUCTIONS), points)
         for kind, column in zip(REDUCTIONS, values.T, strict=True):
             columns[str(Statistic(kind, output))] = column
+        if isinstance(view := model.views[output], CompressedView):
+            mean = Statistic("mean", output)
+            columns[str(mean)] = view.values([mean], points)[:, 0]
     if tails := tabulated_statistics(context.study):
         outlook = replace(outlook_of(context.study), includes_noise=False)
         found = replace(model, outlook=outlook).statistics(tails, points)

@@ -7,6 +7,7 @@ import numpy as np
 
 from robustcli.arrays import Floats, Ints, distinct_points
 from robustcli.errors import InputError
+from robustcli.metamodels.compression import Compression
 from robustcli.metamodels.focus import fit_focused
 from robustcli.metamodels.kriging import Kriging, LeaveOneOut
 from robustcli.metamodels.lssvm import lssvm_options
@@ -70,7 +71,7 @@ class Fitter:
     ) -> None:
         """A search that fits many times hands on what it can, and looks for no wild runs."""
         self._starts, self._diagnose = starts or {}, diagnose
-        self._observations = observations
+        self._observations = observations.compressed()
         self._config = config = observations.study.config
         self._options = fit_options(observations)
         self.integration = integration or observations.environment.integration(
@@ -202,9 +203,10 @@ class Fitter:
         noise = self._noise(layout.x, samples, is_paired and not self.approach)
         options, y = noise.options(self._options), layout.y(output)
         variances, start = noise.variances, self._starts.get(output)
-        if self._observations.is_narrowed and (
-            variances is not None or options.noise == "estimate"
-        ):
+        compression = self._observations.compressions.get(output)
+        is_noisy = variances is not None or options.noise == "estimate"
+        # A compressed output needs its far runs: only they show on which side the limit lies.
+        if self._observations.is_narrowed and is_noisy and compression is None:
             distances = self._observations.distances[layout.rows]
             surface = fit_focused(layout.x, y, options, distances, variances, start)
         else:
@@ -214,7 +216,8 @@ class Fitter:
         if scatter is None and (options.may_be_random or options.noise == "estimate"):
             scatter = estimated_scatter(surface, layout.x.shape[1])
         fitted = self._scattered(layout, output, response, surface, scattered_suspicion(surface))
-        return response, replace(fitted, scatter=scatter)
+        fitted = replace(fitted, scatter=scatter)
+        return response, fitted if compression is None else _in_own_units(fitted, compression)
 
     def _scattered(
         self,
@@ -293,3 +296,12 @@ def _statistic_models(response: CrossedResponse, output: str) -> list[Validated]
         Validated(f"{kind}({output})", surface.kriging, surface.leave_one_out)
         for kind, surface in surfaces.items()
     ]
+
+
+def _in_own_units(fitted: FittedOutput, compression: Compression) -> FittedOutput:
+    """What users see of a fit to compressed results."""
+    return replace(
+        fitted,
+        models=[replace(m, left_out=compression.restored(m.left_out)) for m in fitted.models],
+        wild=[(row, float(compression.undone(np.array(level)))) for row, level in fitted.wild],
+    )

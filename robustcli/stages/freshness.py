@@ -70,6 +70,7 @@ def _judge(stage: Stage, context: Context) -> State:
         reasons += [
             f"{file} {'changed' if file in inputs else 'no longer counts'}"
             for file in _differences(provenance.inputs, inputs)
+            if provenance.inputs.get(file) or inputs.get(file)  # an older format knew fewer
         ]
         if reasons:
             return State("stale", "; ".join(reasons[:_MOST_REASONS]))

@@ -1,6 +1,7 @@
 """The finished runs as the numerics take them: in the unit box, scattered or as a crossed table."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from robustcli import limits
 from robustcli.arrays import Flags, Floats, Ints, distinct_rows
 from robustcli.config.study import Study
 from robustcli.errors import InputError
+from robustcli.metamodels.compression import Compression
 from robustcli.robust.crossed_fit import MOST_INTERPOLATED_SCENARIOS
 from robustcli.sampling.axes import Box
 from robustcli.sampling.environment import Environment
@@ -27,6 +29,7 @@ class Observations:
     environment: Environment
     is_seeded: bool = False  # the simulator asks for a seed, so it is known to be random
     is_narrowed: bool = False  # `refine` reduced the box, and some runs lie outside it
+    compressions: Mapping[str, Compression] = field(default_factory=dict)  # by output, for models
 
     @cached_property
     def decisions(self) -> Floats:
@@ -56,6 +59,10 @@ class Observations:
 
     def output(self, name: str) -> Floats:
         return np.asarray(self.runs[name], dtype=float)
+
+    def compressed(self) -> "Observations":
+        columns = {name: each(self.output(name)) for name, each in self.compressions.items()}
+        return replace(self, runs=self.runs.assign(**columns)) if columns else self
 
     def samples(self, output: str, rows: Ints, groups: Ints, size: int) -> tuple[Floats, bool]:
         """The rows' outputs as (group, replication), padded with NaN, and whether they are paired.

@@ -11,6 +11,7 @@ import pandas as pd
 from robustcli.arrays import Floats
 from robustcli.config.schema import Refine
 from robustcli.config.study import Study
+from robustcli.stages.compressions import compressions_to_frame
 from robustcli.stages.context import Context, Outcome
 from robustcli.stages.fit import observe
 from robustcli.stages.run_maker import RunMaker
@@ -81,6 +82,8 @@ def execute(context: Context) -> Outcome:
         tables["domain"] = pd.DataFrame(
             {"_decision": study.free_decisions, "_low": low, "_high": high}
         )
+    if compressions := searcher.compressions(state):
+        tables["compression"] = compressions_to_frame(compressions)
     summary = {
         "runs": len(added),
         "steps": len(trace),

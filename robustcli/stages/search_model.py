@@ -2,21 +2,25 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from robustcli.arrays import Floats, Ints
 from robustcli.config.schema import Refine
+from robustcli.metamodels.compression import Compression, choose_compression
+from robustcli.metamodels.kriging import Kriging
 from robustcli.robust import domain, proposals
-from robustcli.robust.expressions import evaluate
+from robustcli.robust.expressions import Expression, evaluate, statistics_in
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.margins import margin, standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.model import surfaces_of as surfaces_of
-from robustcli.robust.problem import Problem
+from robustcli.robust.problem import Constraint, Problem
 from robustcli.robust.problem_functions import functions_of
 from robustcli.robust.trust import within_trust
+from robustcli.stages.compressions import limited_outputs
 from robustcli.stages.fit import build_model
 from robustcli.stages.fitting import Fitter
 from robustcli.stages.observations import Observations
@@ -43,6 +47,9 @@ class SearchModeller:
         self._integration, self.approach = fitter.integration, fitter.approach
         self.outlook = replace(outlook_of(self.study), is_rough=True)
         problem = self.study.problem
+        # With an environment, a mean near its limit may well be made of runs that are far from it.
+        is_plain = options.criterion == "auto" and self.approach is None
+        self._limited = limited_outputs(problem) if is_plain else {}
         self.problem = " ".join(
             [str(problem.objective.sign), problem.objective.text, *map(str, problem.constraints)]
         )
@@ -81,6 +88,9 @@ class SearchModeller:
         starts = (
             {} if afresh else {name: recalled(each, box) for name, each in state.models.items()}
         )
+        if afresh:
+            state = replace(state, scales=self._compression_scales(seen))
+        seen = replace(seen, compressions=self.compressions(state))
         fitter = Fitter(seen, self._integration, starts, diagnose=False)
         outputs = dict.fromkeys(statistic.output for statistic in self.study.problem.statistics)
         fitted = {output: fitter.fit(output) for output in outputs}
@@ -90,7 +100,29 @@ class SearchModeller:
             if isinstance(each.response, JointResponse)
         }
         state = replace(state, models=models, chosen_at=len(runs) if afresh else state.chosen_at)
-        return replace(build_model(seen, fitted), outlook=self.outlook), state
+        # The search stays in the compressed units, where errors are normal and limits the same.
+        return replace(build_model(seen, fitted), outlook=self.outlook, compressions=()), state
+
+    def compressions(self, state: SearchState) -> dict[str, Compression]:
+        scales = state.scales if state.problem == self.problem else {}
+        return {
+            output: replace(limits, scale=scales[output])
+            for output, limits in self._limited.items()
+            if output in scales
+        }
+
+    def _compression_scales(self, seen: Observations) -> dict[str, float]:
+        def surface(output: str, compression: Compression) -> Kriging:
+            own = replace(seen, compressions={output: compression})
+            response = Fitter(own, self._integration, diagnose=False).fit(output).response
+            assert isinstance(response, JointResponse)
+            return response.surface
+
+        scales = {
+            output: choose_compression(limits, partial(surface, output)).scale
+            for output, limits in self._limited.items()
+        }
+        return {output: scale for output, scale in scales.items() if math.isfinite(scale)}
 
     def best(self, model: Model, state: SearchState, rng: np.random.Generator) -> Floats:
         return self.aim(model, state, rng)[1]
@@ -125,16 +157,14 @@ class SearchModeller:
             )
             if state.best is not None:
                 spots[1] = ((np.array(state.best) - box[0]) / (box[1] - box[0])).clip(0, 1)
-            levels, noise = (
-                functions.values(spots)[:, 0],
-                objective_noise(model, self.study.problem, best),
-            )
+            table = functions.values(spots)
+            levels, spreads = table[:, 0], np.nanstd(table[2:], axis=0)
             error = standard_error(model, problem.objective.expression, spots[1:2])[0]
-            spread = float(np.nanstd(levels[2:]))
-            gaining = levels[1] - levels[0] > max(error, 0.3 * spread)
+            gaining = levels[1] - levels[0] > max(error, 0.3 * spreads[0])
+            signal = _weakest_signal(model, problem, best, table[0], spreads)
             pace = min(self.options.batch / (len(best) + 4), 1.0)
             whole = box[0] + best * (box[1] - box[0])
-            new = domain.followed(box, whole, gaining, spread / noise if noise else math.inf, pace)
+            new = domain.followed(box, whole, gaining, signal, pace)
             state = replace(state, best=whole.tolist())
         else:
             points, costs = self._costs(model, runs)
@@ -173,11 +203,31 @@ def _nearest(seen: Observations, count: int) -> Ints:
     return np.union1d(order[:count], good[[0, *differing]])
 
 
+def _weakest_signal(
+    model: Model, problem: Problem, best: Floats, levels: Floats, spreads: Floats
+) -> float:
+    """Spread over noise, of the objective or of a limit that binds.
+
+    A box too small to show a limit's slope loses track of it, and ends up on its wrong side.
+    """
+    ratios = [math.inf]
+    for criterion, level, spread in zip(problem.criteria, levels, spreads, strict=True):
+        noise = _noise_of(model, criterion.expression, best)
+        slack = criterion.sign * criterion.bound - level if isinstance(criterion, Constraint) else 0
+        if noise and slack < max(spread, noise):
+            ratios.append(spread / noise)
+    return min(ratios)
+
+
 def objective_noise(model: Model, problem: Problem, point: Floats) -> float:
-    """The standard deviation of the objective, as one more point's runs would show it."""
-    used, surfaces = problem.statistics, surfaces_of(model)
+    return _noise_of(model, problem.objective.expression, point)
+
+
+def _noise_of(model: Model, expression: Expression, point: Floats) -> float:
+    """Its standard deviation, as one more point's runs would show it."""
+    used, surfaces = statistics_in(expression), surfaces_of(model)
     values = model.symbols(used, point[None])
-    level, changes = evaluate(problem.objective.expression, values), [0.0]
+    level, changes = evaluate(expression, values), [0.0]
     for each in (each for each in used if each.output in surfaces and not each.is_spread):
         surface = surfaces[each.output]
         size = math.sqrt(
@@ -185,9 +235,5 @@ def objective_noise(model: Model, problem: Problem, point: Floats) -> float:
                 np.median(surface.noise_ratios.clip(max=surface.noise)) * surface.process_variance
             )
         )
-        changes.append(
-            (
-                evaluate(problem.objective.expression, values | {each: values[each] + size}) - level
-            ).item()
-        )
+        changes.append((evaluate(expression, values | {each: values[each] + size}) - level).item())
     return float(np.nan_to_num(np.linalg.norm(changes), posinf=0))

@@ -22,6 +22,7 @@ class SearchState:
     first_gain: float | None = None
     chosen_at: int = 0  # the number of runs when the kind of model was last chosen
     models: dict[str, dict[str, Any]] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)  # of the outputs that are compressed
 
 
 def _frame(box: Floats, inputs: int) -> tuple[Floats, Floats]:

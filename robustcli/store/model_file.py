@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustcli.metamodels.compression import Compression
 from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.replications import Scatter
@@ -42,6 +43,7 @@ _RECORDS = {
         RsmResponse,
         PowerExponential,
         Scatter,
+        Compression,
     )
 }
 _SCALARS = {"bool": bool, "int": int, "float": float}
