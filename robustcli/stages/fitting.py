@@ -27,6 +27,7 @@ from robustcli.sampling.designs import decision_points
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.streams import stream
 from robustcli.sampling.weighted import Integration, Scenarios
+from robustcli.stages.compressions import limited_outputs
 from robustcli.stages.noise import Noise, estimated_scatter, noise_of
 from robustcli.stages.observations import Crossed, Observations, Scattered
 from robustcli.stages.run_tables import describe_run
@@ -198,6 +199,13 @@ class Fitter:
             response, layout.points, _statistic_models(response, output), named, scatter
         )
 
+    def _is_focused(self, output: str) -> bool:
+        """A limit needs its far runs: only they show clearly on which side of the box it lies."""
+        return self._observations.is_narrowed and (
+            self.approach is not None
+            or output not in limited_outputs(self._observations.study.problem)
+        )
+
     def _joint(self, layout: Scattered, output: str) -> tuple[JointResponse, FittedOutput]:
         samples, is_paired = layout.samples(output)
         noise = self._noise(layout.x, samples, is_paired and not self.approach)
@@ -205,8 +213,7 @@ class Fitter:
         variances, start = noise.variances, self._starts.get(output)
         compression = self._observations.compressions.get(output)
         is_noisy = variances is not None or options.noise == "estimate"
-        # A compressed output needs its far runs: only they show on which side the limit lies.
-        if self._observations.is_narrowed and is_noisy and compression is None:
+        if is_noisy and self._is_focused(output):
             distances = self._observations.distances[layout.rows]
             surface = fit_focused(layout.x, y, options, distances, variances, start)
         else:

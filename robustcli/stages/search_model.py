@@ -12,13 +12,15 @@ from robustcli.config.schema import Refine
 from robustcli.metamodels.compression import Compression, choose_compression
 from robustcli.metamodels.kriging import Kriging
 from robustcli.robust import domain, proposals
-from robustcli.robust.expressions import Expression, evaluate, statistics_in
+from robustcli.robust.expressions import evaluate
 from robustcli.robust.joint import JointResponse
 from robustcli.robust.margins import margin, standard_error
 from robustcli.robust.model import Model
 from robustcli.robust.model import surfaces_of as surfaces_of
-from robustcli.robust.problem import Constraint, Problem
+from robustcli.robust.problem import Problem
 from robustcli.robust.problem_functions import functions_of
+from robustcli.robust.run_noise import objective_noise as objective_noise
+from robustcli.robust.run_noise import weakest_signal
 from robustcli.robust.trust import within_trust
 from robustcli.stages.compressions import limited_outputs
 from robustcli.stages.fit import build_model
@@ -161,7 +163,7 @@ class SearchModeller:
             levels, spreads = table[:, 0], np.nanstd(table[2:], axis=0)
             error = standard_error(model, problem.objective.expression, spots[1:2])[0]
             gaining = levels[1] - levels[0] > max(error, 0.3 * spreads[0])
-            signal = _weakest_signal(model, problem, best, table[0], spreads)
+            signal = weakest_signal(model, problem, best, table[0], spreads)
             pace = min(self.options.batch / (len(best) + 4), 1.0)
             whole = box[0] + best * (box[1] - box[0])
             new = domain.followed(box, whole, gaining, signal, pace)
@@ -201,39 +203,3 @@ def _nearest(seen: Observations, count: int) -> Ints:
     good = order[seen.ok[order]]
     differing = (seen.inputs[good] != seen.inputs[good[0]]).argmax(axis=0)
     return np.union1d(order[:count], good[[0, *differing]])
-
-
-def _weakest_signal(
-    model: Model, problem: Problem, best: Floats, levels: Floats, spreads: Floats
-) -> float:
-    """Spread over noise, of the objective or of a limit that binds.
-
-    A box too small to show a limit's slope loses track of it, and ends up on its wrong side.
-    """
-    ratios = [math.inf]
-    for criterion, level, spread in zip(problem.criteria, levels, spreads, strict=True):
-        noise = _noise_of(model, criterion.expression, best)
-        slack = criterion.sign * criterion.bound - level if isinstance(criterion, Constraint) else 0
-        if noise and slack < max(spread, noise):
-            ratios.append(spread / noise)
-    return min(ratios)
-
-
-def objective_noise(model: Model, problem: Problem, point: Floats) -> float:
-    return _noise_of(model, problem.objective.expression, point)
-
-
-def _noise_of(model: Model, expression: Expression, point: Floats) -> float:
-    """Its standard deviation, as one more point's runs would show it."""
-    used, surfaces = statistics_in(expression), surfaces_of(model)
-    values = model.symbols(used, point[None])
-    level, changes = evaluate(expression, values), [0.0]
-    for each in (each for each in used if each.output in surfaces and not each.is_spread):
-        surface = surfaces[each.output]
-        size = math.sqrt(
-            float(
-                np.median(surface.noise_ratios.clip(max=surface.noise)) * surface.process_variance
-            )
-        )
-        changes.append((evaluate(expression, values | {each: values[each] + size}) - level).item())
-    return float(np.nan_to_num(np.linalg.norm(changes), posinf=0))

@@ -13,14 +13,15 @@ from robustcli.metamodels.selection import FitOptions, fit_kriging
 from robustcli.robust import proposals
 from robustcli.robust.improvement import Judge
 from robustcli.robust.joint import JointResponse
-from robustcli.robust.model import Model
+from robustcli.robust.model import Model, surfaces_of
 from robustcli.robust.next_scenario import next_scenario
 from robustcli.robust.problem import Problem
 from robustcli.robust.problem_functions import functions_of
 from robustcli.robust.response import Response
 from robustcli.robust.rivals import in_rival_valley
+from robustcli.robust.run_noise import objective_noise
 from robustcli.sampling.streams import stream
-from robustcli.stages.search_model import SearchModeller, objective_noise, surfaces_of
+from robustcli.stages.search_model import SearchModeller
 from robustcli.stages.search_state import SearchState
 from robustcli.stages.space import allowed_of
 
