@@ -13,6 +13,7 @@ NAMES = (
     "risk",
     "noise",
     "sequential",
+    "limits",
     "supply_chain",
     "examples",
 )

@@ -121,7 +121,7 @@ def _with_service_level() -> None:
     titles = {"auto": "`auto`", "safe": "`auto`, safety 0.9", "paper": "The paper's method"}
     for method, title in titles.items():
         costs, services, _ = np.transpose(
-            in_parallel(by_us, [(config, seed, method) for seed in range(1, 5)])
+            in_parallel(by_us, [(config, seed, method) for seed in range(1, 7)])
         )
         row(title, f"{np.median(costs):.0f}", f"{np.median(services):.4f}", f"{min(services):.4f}")
 

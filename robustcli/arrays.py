@@ -30,8 +30,12 @@ def distinct_rows(points: Floats) -> tuple[Ints, Ints]:
     if points.shape[1] == 0:
         return np.zeros(min(len(points), 1), np.int64), np.zeros(len(points), np.int64)
     rounded = np.round(points, SAME_POINT_DIGITS) + 0.0  # adding zero turns -0.0 into 0.0
-    _, first, group = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
-    return first, group.ravel()
+    order = np.lexsort(rounded.T[::-1])  # several times quicker than `np.unique` over rows
+    ordered, group = rounded[order], np.empty(len(order), np.int64)
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    group[order] = np.cumsum(is_first) - 1
+    return order[is_first], group
 
 
 def distinct_points(points: Floats) -> Floats:

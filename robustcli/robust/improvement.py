@@ -7,10 +7,10 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from robustcli.arrays import Floats
-from robustcli.robust.expressions import Expression, evaluate, statistics_in
+from robustcli.robust.expressions import Expression, Symbol, evaluate, statistics_in
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
-from robustcli.robust.problem_functions import functions_of
+from robustcli.robust.problem_functions import functions_of, levels_of
 
 _FAR_TAIL = -1e4
 _FAILURE_SHARPNESS = 4
@@ -60,10 +60,12 @@ class Judge:
         feasible = (levels[:, 1:] <= self.limits + slack).all(axis=1) & np.isfinite(levels[:, 0])
         return replace(self, incumbent=float(levels[feasible, 0].min()) if feasible.any() else None)
 
-    def roots(self, points: Floats, jointly: bool) -> list[Floats]:
+    def roots(
+        self, points: Floats, jointly: bool, known: dict[Symbol, Floats] | None = None
+    ) -> list[Floats]:
         """For each function, a root of its errors' covariance; see `View.error_root`."""
         statistics, every = self.problem.statistics, np.vstack([self.anchor, points])
-        values = self.model.symbols(statistics, points)
+        values = self.model.symbols(statistics, points) if known is None else known
         own = {s: self.model.views[s.output].error_root(s, every, jointly)[1:] for s in statistics}
         sizes = {statistic: np.linalg.norm(root, axis=1) for statistic, root in own.items()}
 
@@ -78,7 +80,8 @@ class Judge:
         return [root_of(criterion.expression) for criterion in self.problem.criteria]
 
     def prospects(self, points: Floats, roots: list[Floats] | None = None) -> Prospects:
-        errors = [np.linalg.norm(root, axis=1) for root in roots or self.roots(points, False)]
+        known = self.model.symbols(self.problem.statistics, points)
+        errors = [np.linalg.norm(r, axis=1) for r in roots or self.roots(points, False, known)]
         success = np.zeros(len(points))
         if len(self.model.failed):
             to_failed = cdist(points, self.model.failed).min(axis=1).clip(1e-9)
@@ -87,7 +90,7 @@ class Judge:
             success = -_FAILURE_SHARPNESS * np.log1p(
                 (to_explored / to_failed) ** _FAILURE_SHARPNESS
             )
-        levels = functions_of(self.model, self.problem).values(points)
+        levels = levels_of(self.problem, known, len(points))
         return Prospects(levels, np.column_stack(errors), success)
 
     def scores(self, prospects: Prospects) -> Floats:

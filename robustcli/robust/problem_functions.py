@@ -1,12 +1,20 @@
 """A problem on a fitted model, as the plain functions that a search takes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.robust.expressions import differentiate, evaluate, statistics_in, symbols
+from robustcli.robust.expressions import Symbol, differentiate, evaluate, statistics_in, symbols
 from robustcli.robust.local_search import Functions
 from robustcli.robust.model import Model
 from robustcli.robust.problem import Problem
+
+
+def levels_of(problem: Problem, known: Mapping[Symbol, Floats], count: int) -> Floats:
+    """As (point, function), from the statistics and decisions at `count` points."""
+    levels = [np.zeros(count) + c.sign * evaluate(c.expression, known) for c in problem.criteria]
+    return np.column_stack(levels)
 
 
 def functions_of(model: Model, problem: Problem) -> Functions:
@@ -16,8 +24,7 @@ def functions_of(model: Model, problem: Problem) -> Functions:
 
     def values(points: Floats) -> Floats:
         known = model.symbols(statistics, points, decisions=names_decisions)
-        zeros = np.zeros(len(points))
-        return np.column_stack([zeros + c.sign * evaluate(c.expression, known) for c in criteria])
+        return levels_of(problem, known, len(points))
 
     def gradients(point: Floats) -> tuple[Floats, Floats]:
         known = model.symbol_gradients(statistics, point)

@@ -98,7 +98,7 @@ def _leaders(points: Floats, scores: Floats) -> Floats:
     left, chosen = scores.copy(), [int(np.argmax(scores))]
     for _ in range(_PARENTS - 1):
         chosen.append(int(np.argmax(left)))
-        left[np.abs(points - points[chosen[-1]]).max(axis=1) < 0.1] = -np.inf
+        left[cdist(points[chosen[-1:]], points, "chebyshev")[0] < 0.1] = -np.inf
     return np.asarray(points[chosen])
 
 

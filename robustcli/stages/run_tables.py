@@ -159,7 +159,8 @@ def describe(values: Mapping[str, Any], most: int | None = _MOST_NAMED) -> str:
 
 def failed_rows(runs: pd.DataFrame) -> Flags:
     """A run that nobody has made yet says nothing about where the simulator fails."""
-    return np.asarray((runs["_status"] != "ok") & (runs["_error"] != NO_RESULT))
+    failed = np.asarray(runs["_status"] != "ok")
+    return failed & np.asarray(runs["_error"] != NO_RESULT) if failed.any() else failed
 
 
 def describe_failures(study: Study, runs: pd.DataFrame) -> list[str]:
