@@ -27,6 +27,16 @@ def test_the_makefile_builds_everything_and_then_settles(project):
     assert project.calls == 250
 
 
+def test_the_makefile_refines_a_study_that_asks_for_it(project):
+    def stages():
+        plan = run(project, "make", "-n", "-f", RECIPES / "Makefile", "runs/study/model.parquet")
+        return [line.split()[1] for line in plan.stdout.splitlines()]
+
+    assert stages() == ["design", "simulate", "fit"]
+    project.configure(refine={"budget": 25})
+    assert stages() == ["design", "simulate", "refine", "fit"]
+
+
 def test_make_keeps_the_runs_when_a_stage_dies_after_writing_them(project):
     project.write("dies.sh", 'mkdir -p "$4"; echo whole > "$4/simulations.parquet"; kill -KILL $$')
     make = [
