@@ -58,6 +58,19 @@ def test_format_2(tmp_path, study):
         assert pd.read_parquet(folder / "refinements.parquet")["cost"].equals(added["cost"])
 
 
+def test_format_3(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format-3", tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "runs" / "limited"
+    stored = pd.read_parquet(folder / "pareto.parquet")
+    stages = call("run", "limited.yaml", "--json", cwd=tmp_path).json["stages"]
+    assert [name for name in stages if stages[name]["status"] != "fresh"] == ["report"]
+    assert call("pareto", "limited.yaml", "--force", cwd=tmp_path).code == 0
+    pd.testing.assert_frame_equal(pd.read_parquet(folder / "pareto.parquet"), stored, rtol=1e-2)
+    (folder / "compression.parquet").unlink()
+    assert call("refine", "limited.yaml", "--json", cwd=tmp_path).json["made"] == 0
+    assert pd.read_parquet(folder / "compression.parquet")["_output"].tolist() == ["wait"]
+
+
 def test_released_functions_that_the_stages_do_not_call(project):
     project.configure(design={"points": 3, "scenarios": 2})
     project("design")

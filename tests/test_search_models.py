@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
+from robustcli.arrays import distinct_rows
 from robustcli.metamodels.focus import fit_focused
 from robustcli.metamodels.kernels import KERNELS
 from robustcli.metamodels.likelihood import Likelihood
@@ -92,3 +93,13 @@ def test_an_optimum_in_a_flat_valley_is_left_where_it_is():
         )
         goal = Goal(0, np.array([np.inf]), np.ones(1), functions.hard)
         assert sharpened(functions, goal, point) == pytest.approx(point)
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([-0.0, 0.0, 0.5, 1.0])] * 3), max_size=12))
+def test_distinct_rows_agree_with_numpy(rows):
+    points = np.reshape(rows, (-1, 3))
+    _, first, group = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)
+    assert [each.tolist() for each in distinct_rows(points)] == [
+        first.tolist(),
+        group.ravel().tolist(),
+    ]
