@@ -12,7 +12,7 @@ _SEEDS = range(101, 111)
 
 
 def _beam(x: np.ndarray) -> tuple[float, float]:
-    """Svanberg's (1987) cantilever of five segments: its weight, and its deflection."""
+    """A cantilever of five segments: its weight, and its deflection."""
     sizes = 1 + 9 * x
     return 0.0624 * sizes.sum(), (np.array([61, 37, 19, 7, 1]) / sizes**3).sum()
 

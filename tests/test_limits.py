@@ -1,5 +1,7 @@
 """`refine` under a limit on an output that is far from linear."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,12 +10,15 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from benchmarks.limits import config_of, exactly, lowest_cost
+from robustcli.config.load import load_study
 from robustcli.metamodels.compression import Compression, choose_compression
 from robustcli.metamodels.selection import FitOptions, fit_kriging
 from robustcli.robust.problem import Constraint, Criterion, Problem
 from robustcli.robust.statistics import Statistic
 from robustcli.robust.trust import _best_mix
 from robustcli.stages.compressions import limited_outputs
+from robustcli.stages.observations import Observations
+from robustcli.stages.space import decision_box, environment_of
 from robustcli.store.model_file import model_from_frame
 
 COST, WAIT = Statistic("mean", "cost"), Statistic("mean", "wait")
@@ -67,8 +72,8 @@ def test_without_noise_the_answer_truly_keeps_a_steep_limit(project):
     project("run", "--until", "optimize")
     truth = exactly("beam", **project.optimum.filter(regex="^x"))
     assert truth["load"] <= 1
-    assert lowest_cost("beam") == pytest.approx(1.33996, rel=1e-4)  # Svanberg's figure
-    assert truth["cost"] < 1.35
+    by_lagrange = 0.0624 * (np.array([61, 37, 19, 7, 1]) ** 0.25).sum() ** (4 / 3)
+    assert [lowest_cost("beam"), truth["cost"]] == pytest.approx([by_lagrange] * 2, rel=0.005)
 
 
 def test_every_table_shows_a_compressed_output_in_its_own_units(project):
@@ -132,3 +137,24 @@ def test_the_box_stays_wide_enough_to_show_a_noisy_limit(project):
         project("refine", "--force")
         widths.append(project.table("domain").eval("_high - _low").item())
     assert widths[0] > 1 > 2 * widths[1]
+
+
+@pytest.mark.parametrize("seed", [0, 8])
+def test_rare_large_results_are_not_compressed_out_of_the_mean(seed):
+    rng, options = np.random.default_rng(seed), FitOptions(noise="estimate")
+    x = rng.random((150, 2))
+    y = 0.1 * x[:, 0] + rng.normal(0, 0.01, 150) + (rng.random(150) < 0.05)
+    chosen = choose_compression(Compression(0.1, 0.1), lambda c: fit_kriging(x, c(y), options))
+    assert chosen.scale == np.inf
+
+
+def test_replications_are_compressed_by_their_mean(project):
+    project.configure(environment=None, design={"points": 3, "replications": 4})
+    runs = project.results_from(lambda Q: np.resize([0.0, 0, 0, 4], len(Q)) * (Q > 20000))
+    study, compression = load_study(project.folder / "study.yaml"), Compression(0.5, 0.5, 0.1)
+    runs = runs.assign(_status="ok")
+    seen = Observations(study, "", runs, decision_box(study), environment_of(study))
+    drawn_in = replace(seen, compressions={"cost": compression}).compressed().runs
+    means, compressed = (each.groupby("Q")["cost"].mean().to_numpy() for each in (runs, drawn_in))
+    assert sorted(means) == [0, 1, 1]
+    assert compressed == pytest.approx(compression(means))

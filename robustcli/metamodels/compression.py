@@ -16,6 +16,7 @@ _MOST_EXPONENT = 30.0  # far past any result, and short of overflow
 _NEAR_SHARE = 0.4  # of the results, on whose exact values a model is judged
 _EVIDENCE = 4.0  # in log likelihood
 _FEWEST_NOISE_STDS = 2.0  # a smaller scale would bend the noise, and so shift the mean
+_MOST_SHIFT = 0.1  # in stds of the noise
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ class Compression:
         with np.errstate(divide="ignore", invalid="ignore"):
             std = (observed - predicted) / left_out.standardized
         at_the_result = left_out.std * self.undoing_slope(left_out.observed)
-        return LeaveOneOut(observed, predicted, np.where(std > 0, std, at_the_result))
+        return LeaveOneOut(
+            observed, predicted, np.where((std > 0) & np.isfinite(std), std, at_the_result)
+        )
 
 
 def choose_compression(limits: Compression, fit: Callable[[Compression], Kriging]) -> Compression:
@@ -72,9 +75,10 @@ def choose_compression(limits: Compression, fit: Callable[[Compression], Kriging
     for _ in range(_MOST_TRIES):
         model = fit(rival := replace(limits, scale=scale))
         score = _censored_score(rival, model, excess)
-        least = _FEWEST_NOISE_STDS * math.sqrt(
-            np.median(model.noise_ratios) * model.process_variance
-        )
+        noise = math.sqrt(np.median(model.noise_ratios) * model.process_variance)
+        least = _FEWEST_NOISE_STDS * noise
+        if noise and abs(_shift_of_mean(rival, model)) > _MOST_SHIFT * noise:
+            break
         if score > needed and scale > 0.8 * least:
             best, needed = rival, score
         if scale < 1.25 * least or not score > needed - 3 * _EVIDENCE:
@@ -83,11 +87,17 @@ def choose_compression(limits: Compression, fit: Callable[[Compression], Kriging
     return best
 
 
+def _shift_of_mean(compression: Compression, model: Kriging) -> float:
+    """At the limit, from the compression of skewed noise, such as that of a rare event."""
+    distances = np.abs(compression.excess(model.leave_one_out.predicted))
+    noise = (model.y - model.predict(model.x))[distances <= np.quantile(distances, _NEAR_SHARE)]
+    return float(Compression(0, 0, compression.scale).undone(noise - noise.mean()).mean())
+
+
 def _censored_score(compression: Compression, model: Kriging, excess: Floats) -> float:
     """The log likelihood at leave-one-out, where a far result only says on which side it lies.
 
-    Scoring the near results alone would favour a model that predicts the limit everywhere (Diks,
-    Panchenko and van Dijk 2011).
+    Scoring the near results alone would favour a model that predicts the limit everywhere.
     """
     left_out, reach = model.leave_one_out, np.quantile(np.abs(excess), _NEAR_SHARE)
     low, high = compression(np.array([compression.low - reach, compression.high + reach]))

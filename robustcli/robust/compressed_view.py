@@ -1,4 +1,4 @@
-"""An output whose response was fitted to compressed results, with its mean in its own units."""
+"""An output whose response was fitted to compressed results, with its moments in own units."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -15,6 +15,8 @@ from robustcli.robust.view import View
 if TYPE_CHECKING:
     from robustcli.robust.outlook import Outlook
 
+_POWERS = {"mean": 1, "std": 1, "var": 2}  # of the slope, by which a small change grows
+
 
 class CompressedView(View):
     """Only for a study with no environment, whose problem uses this output's mean alone."""
@@ -29,20 +31,22 @@ class CompressedView(View):
         super().__init__(response, outlook, scatter)
         self._compression, self._plain = compression, View(response, outlook, scatter)
 
-    def _undone(self, statistics: Sequence[Statistic], values: Floats) -> Floats:
+    def _undone(self, statistics: Sequence[Statistic], points: Floats, values: Floats) -> Floats:
         is_mean = [each.kind == "mean" for each in statistics]
-        return np.where(is_mean, self._compression.undone(values), values)
+        widened = values * self._slopes(statistics, points)
+        return np.where(is_mean, self._compression.undone(values), widened)
 
     def _slopes(self, statistics: Sequence[Statistic], points: Floats) -> Floats:
         slopes = self._compression.undoing_slope(self.response.values(["mean"], points))
-        return np.where([each.kind == "mean" for each in statistics], slopes, 1)
+        return np.asarray(slopes ** [_POWERS.get(each.kind, 0) for each in statistics])
 
     def values(self, statistics: Sequence[Statistic], points: Floats) -> Floats:
-        return self._undone(statistics, self._plain.values(statistics, points))
+        return self._undone(statistics, points, self._plain.values(statistics, points))
 
     def gradients(self, statistics: Sequence[Statistic], point: Floats) -> tuple[Floats, Floats]:
         values, slopes = self._plain.gradients(statistics, point)
-        return self._undone(statistics, values), slopes * self._slopes(statistics, point[None]).T
+        values = self._undone(statistics, point[None], values[None])[0]
+        return values, slopes * self._slopes(statistics, point[None]).T
 
     def standard_errors(self, statistics: Sequence[Statistic], points: Floats) -> Floats:
         return self._plain.standard_errors(statistics, points) * self._slopes(statistics, points)
@@ -61,7 +65,7 @@ class CompressedView(View):
         shared_seed: int,
     ) -> Floats:
         draws = self._plain.draws(statistics, points, count, method, rng, shared_seed)
-        return self._undone(statistics, draws)
+        return self._undone(statistics, points, draws)
 
     def paths(
         self,
@@ -73,4 +77,4 @@ class CompressedView(View):
         shared_seed: int,
     ) -> Floats:
         paths = self._plain.paths(statistic, points, count, method, rng, shared_seed)
-        return self._undone([statistic], paths)
+        return self._undone([statistic], points, paths[..., None])[..., 0]

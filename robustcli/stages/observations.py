@@ -61,8 +61,18 @@ class Observations:
         return np.asarray(self.runs[name], dtype=float)
 
     def compressed(self) -> "Observations":
-        columns = {name: each(self.output(name)) for name, each in self.compressions.items()}
-        return replace(self, runs=self.runs.assign(**columns)) if columns else self
+        """By each point's mean, or the skew of its replications would move that."""
+        if not self.compressions or not self.ok.any():
+            return self
+        groups, columns = distinct_rows(self.inputs[self.ok])[1], {}
+        for name, compression in self.compressions.items():
+            values = columns[name] = self.output(name).copy()
+            means = (np.bincount(groups, values[self.ok]) / np.bincount(groups))[groups]
+            drawn_in = compression(means)
+            values[self.ok] = drawn_in + (values[self.ok] - means) / compression.undoing_slope(
+                drawn_in
+            )
+        return replace(self, runs=self.runs.assign(**columns))
 
     def samples(self, output: str, rows: Ints, groups: Ints, size: int) -> tuple[Floats, bool]:
         """The rows' outputs as (group, replication), padded with NaN, and whether they are paired.
