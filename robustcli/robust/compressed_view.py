@@ -33,7 +33,7 @@ class CompressedView(View):
 
     def _undone(self, statistics: Sequence[Statistic], points: Floats, values: Floats) -> Floats:
         is_mean = [each.kind == "mean" for each in statistics]
-        widened = values * self._slopes(statistics, points)
+        widened = values if all(is_mean) else values * self._slopes(statistics, points)
         return np.where(is_mean, self._compression.undone(values), widened)
 
     def _slopes(self, statistics: Sequence[Statistic], points: Floats) -> Floats:
