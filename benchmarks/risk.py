@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness import best_seconds, example, heading, in_parallel, optimum_of, row
 from benchmarks.oracles import conic_problem, lowest_profit, true_worst
 from robustcli.examples import minimax, newsvendor
-from robustcli.robust.divergences import DIVERGENCES, radius_for, worst_distribution
+from robustcli.problem.divergences import DIVERGENCES, radius_for, worst_distribution
 
 _SEEDS = 5
 

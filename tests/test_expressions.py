@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from robustcli.config.parser import ExpressionError, Names, parse_constraints, parse_criterion
-from robustcli.robust.expressions import differentiate, evaluate
-from robustcli.robust.statistics import REDUCTIONS, Statistic, reduce, sensitivities
+from robustcli.problem.expressions import differentiate, evaluate
+from robustcli.problem.moments import REDUCTIONS, reduce, sensitivities
+from robustcli.problem.statistics import Statistic
 from robustcli.sampling.weighted import Scenarios
 
 NAMES = Names(("s", "S", "lead time", "e"), ("a",), ("cost", "fill-rate"))

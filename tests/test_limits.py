@@ -10,15 +10,14 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from benchmarks.limits import config_of, exactly, lowest_cost
+from robustcli.adapters.factors import decision_box, environment_of
+from robustcli.adapters.observations import Observations
 from robustcli.config.load import load_study
-from robustcli.metamodels.compression import Compression, choose_compression
 from robustcli.metamodels.selection import FitOptions, fit_kriging
-from robustcli.robust.problem import Constraint, Criterion, Problem
-from robustcli.robust.statistics import Statistic
-from robustcli.robust.trust import _best_mix
-from robustcli.stages.compressions import limited_outputs
-from robustcli.stages.observations import Observations
-from robustcli.stages.space import decision_box, environment_of
+from robustcli.metamodels.transforms import Compression, choose_compression
+from robustcli.problem.problem import Constraint, Criterion, Problem
+from robustcli.problem.statistics import Statistic
+from robustcli.solver.near_runs import _best_mix
 from robustcli.store.model_file import model_from_frame
 
 COST, WAIT = Statistic("mean", "cost"), Statistic("mean", "wait")
@@ -35,10 +34,10 @@ def test_a_compression_keeps_each_results_side_and_can_be_undone(value, scale, s
     drawn_in = compression(values)
     assert np.sign(compression.excess(drawn_in)) == np.sign(compression.excess(values))
     assert abs(compression.excess(drawn_in)) <= abs(compression.excess(values)) * (1 + 1e-9) + 1e-12
-    assert compression.undone(drawn_in) == pytest.approx(values, rel=1e-8, abs=1e-9)
+    assert compression.inverse(drawn_in) == pytest.approx(values, rel=1e-8, abs=1e-9)
     step = 1e-4 * scale
-    rise = compression.undone(drawn_in + step) - compression.undone(drawn_in - step)
-    assert compression.undoing_slope(drawn_in) == pytest.approx(rise / (2 * step), rel=1e-4)
+    rise = compression.inverse(drawn_in + step) - compression.inverse(drawn_in - step)
+    assert compression.inverse_slope(drawn_in) == pytest.approx(rise / (2 * step), rel=1e-4)
 
 
 @pytest.mark.parametrize(("shape", "is_compressed"), [(lambda s: 1 / s**3, True), (abs, False)])
@@ -54,9 +53,9 @@ def test_only_an_output_that_gains_by_it_is_compressed(shape, is_compressed):
 def test_an_output_with_any_other_use_is_not_compressed():
     def limited(*expressions):
         limits = (Constraint(each, "", 1, at) for at, each in enumerate(expressions))
-        return limited_outputs(Problem(Criterion(COST, ""), tuple(limits)))
+        return Problem(Criterion(COST, ""), tuple(limits)).limits_on_means
 
-    assert limited(WAIT, COST, WAIT) == {"wait": Compression(0, 2)}
+    assert limited(WAIT, COST, WAIT) == {"wait": (0, 2)}
     assert limited(WAIT, Statistic("std", "wait")) == {}
 
 
@@ -154,7 +153,8 @@ def test_replications_are_compressed_by_their_mean(project):
     study, compression = load_study(project.folder / "study.yaml"), Compression(0.5, 0.5, 0.1)
     runs = runs.assign(_status="ok")
     seen = Observations(study, "", runs, decision_box(study), environment_of(study))
-    drawn_in = replace(seen, compressions={"cost": compression}).compressed().runs
+    drawn_in = replace(seen, compressions={"cost": compression}).data.compressed()
+    drawn_in = runs.assign(**drawn_in.outputs)
     means, compressed = (each.groupby("Q")["cost"].mean().to_numpy() for each in (runs, drawn_in))
     assert sorted(means) == [0, 1, 1]
     assert compressed == pytest.approx(compression(means))

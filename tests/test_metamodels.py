@@ -13,8 +13,7 @@ from test_kriging import seeds, wavy
 from robustcli.metamodels.kernels import KERNELS, PowerExponential
 from robustcli.metamodels.kriging import Kriging, factorize
 from robustcli.metamodels.likelihood import Likelihood
-from robustcli.metamodels.lssvm import lssvm_options
-from robustcli.metamodels.selection import FitOptions, fit_kriging
+from robustcli.metamodels.selection import FitOptions, fit_kriging, lssvm_options
 from robustcli.metamodels.smt_engine import from_smt
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import DEGREES, exponents_for, monomials

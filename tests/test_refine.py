@@ -7,8 +7,8 @@ from project import Project
 from scipy import integrate, stats
 from test_python_simulator import wait_for
 
-from robustcli.robust.domain import promising_region
-from robustcli.robust.improvement import log_expected_improvement
+from robustcli.sequential.acquisition import log_expected_improvement
+from robustcli.sequential.trust_region import promising_region
 
 UNTIL = ("--until", "optimize")
 SQUARE = {name: {"low": -2, "high": 2} for name in "xy"}

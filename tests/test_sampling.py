@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.spatial.distance import pdist
 
-from robustcli.robust.statistics import reduce
+from robustcli.problem.moments import reduce
 from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.designs import decision_points, latin_hypercube, unit_design
 from robustcli.sampling.distributions import FAMILIES

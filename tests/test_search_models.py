@@ -9,14 +9,15 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from robustcli.arrays import distinct_rows
-from robustcli.metamodels.focus import fit_focused
 from robustcli.metamodels.kernels import KERNELS
 from robustcli.metamodels.likelihood import Likelihood
+from robustcli.metamodels.local_fit import fit_locally
 from robustcli.metamodels.selection import FitOptions, fit_kriging
 from robustcli.metamodels.stretch import Stretch
-from robustcli.robust.local_search import Functions, Goal, sharpened
-from robustcli.robust.trust import _nearest_in_hull
 from robustcli.sampling.axes import Axis, Box
+from robustcli.solver.functions import Functions, Goal
+from robustcli.solver.local_search import sharpened
+from robustcli.solver.near_runs import _nearest_in_hull
 
 SEARCHED = FitOptions(is_searched=True)
 
@@ -54,7 +55,7 @@ def test_far_runs_that_fit_well_do_not_hide_the_noise_of_the_near_ones():
     x = np.vstack([rng.uniform(-1, 1, (60, 2)), rng.uniform(-6, 6, (240, 2))])
     y = 0.2 * (x**2).sum(axis=1) + rng.normal(0, 0.5, len(x))
     distances = np.linalg.norm((np.abs(x) - 1).clip(0), axis=1)
-    model = fit_focused(x, y, FitOptions("gaussian", "estimate"), distances)
+    model = fit_locally(x, y, FitOptions("gaussian", "estimate"), distances)
     noise = np.sqrt(model.noise_ratios.min() * model.process_variance)
     assert noise == pytest.approx(0.5, rel=0.25)
 

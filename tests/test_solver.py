@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from robustcli.config.parser import Names, parse_constraints, parse_criterion
-from robustcli.robust.model import Model
-from robustcli.robust.problem import Problem
-from robustcli.robust.solver import Solver
+from robustcli.estimators.model import Model
+from robustcli.problem.problem import Problem
 from robustcli.sampling.axes import Axis, Box
+from robustcli.solver.solver import Solver
 
 
 @dataclass

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.oracles import conic_problem
-from robustcli.robust import tails
-from robustcli.robust.divergences import (
+from robustcli.problem import moments, tails
+from robustcli.problem.divergences import (
     DIVERGENCES,
     needed_frequency,
     radius_for,
@@ -57,7 +57,7 @@ def test_derivatives_match_differences(seed):
         lambda v: tails.cvar(v, weights, 0.9),
         lambda v: tails.quantile(v, weights, 0.7, False),
         lambda v: tails.probability(v, weights, 0.3, False),
-        lambda v: tails.moment(v, weights, "std"),
+        lambda v: moments.moment(v, weights, "std"),
     ):
         change = (reduce(values + move)[0] - reduce(values - move)[0]) / 2
         assert change == pytest.approx(reduce(values)[1] @ move, rel=1e-3, abs=1e-14)

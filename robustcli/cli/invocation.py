@@ -16,7 +16,7 @@ from robustcli.cli.terminal import Terminal
 from robustcli.errors import Exit, RobustError
 
 if TYPE_CHECKING:
-    from robustcli.stages.context import Context
+    from robustcli.pipeline.context import Context
 
 _SHARED = (
     click.argument("config", type=click.Path(path_type=Path)),
@@ -72,7 +72,7 @@ def _context(
     terminal: Terminal,
 ) -> "Context":
     from robustcli.config.load import load_study
-    from robustcli.stages.context import Context
+    from robustcli.pipeline.context import Context
     from robustcli.store.run_directory import RunDirectory
 
     study = load_study(config, overrides)

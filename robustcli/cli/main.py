@@ -16,7 +16,7 @@ from robustcli.errors import Exit, InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from robustcli.stages.runner import Report
+    from robustcli.pipeline.runner import Report
 
 _STAGE_HELP = {
     "design": "Choose the simulator runs to make.",
@@ -58,9 +58,9 @@ def _entry(report: "Report") -> dict[str, Any]:
 
 def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str = "") -> int:
     from robustcli.cli.results import render
-    from robustcli.stages.freshness import require_accepted_fit
-    from robustcli.stages.graph import STAGES
-    from robustcli.stages.runner import update
+    from robustcli.pipeline.freshness import require_accepted_fit
+    from robustcli.pipeline.graph import STAGES
+    from robustcli.pipeline.runner import update
 
     report = update(STAGES[name], invocation.context, invocation.force)
     record.update(_entry(report))
@@ -86,7 +86,7 @@ _FROM = click.option(
 def _add_stage_command(name: str) -> None:
     @study_command
     def stage(invocation: Invocation, results_from: Path | None = None) -> int:
-        from robustcli.stages.graph import STAGES
+        from robustcli.pipeline.graph import STAGES
 
         context = replace(
             invocation.context,
@@ -123,7 +123,7 @@ def run(invocation: Invocation, until: str | None) -> int:
 
     Example: robustcli run study.yaml --set design.points=20 --until fit
     """
-    from robustcli.stages.graph import STAGES
+    from robustcli.pipeline.graph import STAGES
 
     stages = invocation.result["stages"] = {}
     code: int = Exit.DONE
@@ -145,8 +145,8 @@ def status(invocation: Invocation) -> int:
     Example: robustcli status study.yaml
     """
     from robustcli.cli.text_table import text_table
-    from robustcli.stages.freshness import state_of
-    from robustcli.stages.graph import stages_of
+    from robustcli.pipeline.freshness import state_of
+    from robustcli.pipeline.graph import stages_of
 
     stages = stages_of(invocation.context.study)
     states = {name: state_of(stage, invocation.context) for name, stage in stages.items()}
@@ -168,8 +168,8 @@ def check(invocation: Invocation, trial: bool) -> int:
     Example: robustcli check study.yaml --trial
     """
     from robustcli.cli.results import size
+    from robustcli.runs.tables import describe
     from robustcli.stages.check import check as check_study
-    from robustcli.stages.run_tables import describe
 
     summary = check_study(invocation.context, trial)
     invocation.result.update(summary)
@@ -186,7 +186,7 @@ def check(invocation: Invocation, trial: bool) -> int:
 
 
 def _artifact_names(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
-    from robustcli.stages.graph import STAGES
+    from robustcli.pipeline.graph import STAGES
 
     return [
         n for stage in STAGES.values() for n in stage.writes + stage.extras if n.startswith(start)
@@ -204,7 +204,7 @@ _OUTPUT = click.option(
 
 def _deliver(invocation: Invocation, frame: "pd.DataFrame", output: Path | None, name: str) -> int:
     from robustcli.cli.text_table import text_table
-    from robustcli.stages.graph import STAGES
+    from robustcli.pipeline.graph import STAGES
     from robustcli.store.exports import records, write_table
 
     invocation.result["rows"] = len(frame)
@@ -230,7 +230,7 @@ def predict(invocation: Invocation, points: Path, output: Path | None) -> int:
 
     Example: robustcli predict study.yaml candidates.csv -o predictions.csv
     """
-    from robustcli.stages.freshness import require_accepted_fit, require_fresh
+    from robustcli.pipeline.freshness import require_accepted_fit, require_fresh
     from robustcli.stages.predict import predict as predict_at
 
     require_fresh(["model"], invocation.context)

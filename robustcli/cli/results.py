@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from robustcli.cli.text_table import cell, text_table
 from robustcli.config.study import Study
-from robustcli.stages.runner import Report
+from robustcli.pipeline.runner import Report
 
 Summary: TypeAlias = dict[str, Any]
 _MOST_DECISIONS_ACROSS = 6
@@ -211,8 +211,11 @@ def _confirm(study: Study, summary: Summary) -> str:
     keys = ("_function", "_predicted", "_simulated", "_lower", "_upper", "_verdict")
     rows = [[row[key] for key in keys] for row in summary["optimum"]]
     table = text_table(
-        ["at the optimum", "predicted", "simulated", "lower", "upper", "t-test"], rows
+        ["at the optimum", "predicted", "simulated", "lower", "upper", "verdict"], rows
     )
+    for row in (row for row in summary["optimum"] if row["_verdict"] == "unclear"):
+        if "_runs_needed" in row:
+            table += f"\n  These runs cannot tell whether {row['_function']}: {_to_tell(row)}."
     better, count = summary["better_neighbours"], summary["neighbours"]
     verdict = f"Neighbours that are feasible and significantly better: {len(better)} of {count}"
     if better:
@@ -222,6 +225,12 @@ def _confirm(study: Study, summary: Summary) -> str:
     title = f"Confirmation by {summary['runs']:,} fresh runs"
     title += f" at {count + 1} decisions" * bool(count) + f", at {level} confidence"
     return f"{title}\n{table}" + f"\n  {verdict}." * bool(count)
+
+
+def _to_tell(row: Summary) -> str:
+    if row["_runs_needed"] is None:
+        return "more like them would not either"
+    return f"that takes confirm.runs of about {row['_runs_needed']:,.0f}"
 
 
 def _percent(probability: float) -> str:

@@ -6,9 +6,8 @@ from typing import Any
 from robustcli.config.base import as_list
 from robustcli.config.issues import Issues, Key
 from robustcli.config.parser import ExpressionError, Names, parse_constraints, parse_criterion
-from robustcli.robust.expressions import Expression, statistics_in, substituted, symbols
-from robustcli.robust.problem import Constraint, Criterion, Problem
-from robustcli.robust.statistics import SIDED
+from robustcli.problem.expressions import Expression, statistics_in, substituted, symbols
+from robustcli.problem.problem import Constraint, Criterion, Problem
 
 
 @dataclass(frozen=True)
@@ -69,14 +68,14 @@ def _sides_named(problem: Problem) -> Problem:
     used = problem.statistics
     return problem.substituted(
         lambda s: replace(
-            s, shows_side=s.kind in SIDED and s.side < 0 and replace(s, side=1) in used
+            s, shows_side=s.measure.is_sided and s.side < 0 and replace(s, side=1) in used
         )
     )
 
 
 def _unsided(expression: Expression) -> Expression:
     return substituted(
-        expression, lambda s: replace(s, side=1, shows_side=False) if s.kind in SIDED else s
+        expression, lambda s: replace(s, side=1, shows_side=False) if s.measure.is_sided else s
     )
 
 

@@ -8,7 +8,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from robustcli.config.base import Section
-from robustcli.config.factors import DISTRIBUTIONS, FORMS
+from robustcli.config.distributions import DISTRIBUTIONS
+from robustcli.config.factors import FORMS
 from robustcli.config.issues import Issues, Key
 from robustcli.config.schema import Config
 from robustcli.errors import suggestion

@@ -5,7 +5,7 @@ sum        := product (("+" | "-") product)*
 product    := signed (("*" | "/") signed)*
 signed     := ("+" | "-") signed | atom (("^" | "**") signed)?
 atom       := number | decision | statistic | "(" sum ")"
-statistic  := kind "(" output ("," number)? ")" | "prob" "(" output ("<=" | ">=") number ")"
+statistic  := kind "(" output ("," number)? ")" | kind "(" output ("<=" | ">=") number ")"
 """
 
 import itertools
@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 from robustcli import limits
 from robustcli.errors import suggestion
-from robustcli.robust.expressions import Expression, Operation, evaluate, oriented, symbols
-from robustcli.robust.problem import Constraint, Criterion
-from robustcli.robust.statistics import KINDS, WITH_LEVEL, Statistic
+from robustcli.problem.expressions import Expression, Operation, evaluate, oriented, symbols
+from robustcli.problem.measures import MEASURES
+from robustcli.problem.problem import Constraint, Criterion
+from robustcli.problem.statistics import Statistic
 
 _NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SPELLINGS = {"**": "^", "\u2264": "<=", "\u2265": ">="}
@@ -170,13 +171,13 @@ class _Parser:
         return self._statistic(token.text) if self.take("(") else self._name(token.text)
 
     def _statistic(self, kind: str) -> Statistic:
-        if kind.lower() not in KINDS:
-            raise ExpressionError(f'"{kind}" is not a statistic' + suggestion(kind, KINDS))
+        if (measure := MEASURES.get(kind.lower())) is None:
+            raise ExpressionError(f'"{kind}" is not a statistic' + suggestion(kind, MEASURES))
         kind = kind.lower()
-        if kind == "prob":
-            return self._probability()
+        if measure.argument == "bound":
+            return self._comparison(kind)
         output, level = self._output(), None
-        if kind in WITH_LEVEL:
+        if measure.argument == "level":
             if not self.take(","):
                 raise ExpressionError(f"{kind} needs a level, as in {kind}({output}, 0.95)")
             if not 0 < (level := self._constant()) < 1:
@@ -184,15 +185,15 @@ class _Parser:
         self.expect(")")
         return Statistic(kind, output, level)
 
-    def _probability(self) -> Statistic:
+    def _comparison(self, kind: str) -> Statistic:
         output_first = self._next.kind == "name"
         first = self._output() if output_first else self._constant()
         if (relation := self.take("<=", ">=")) is None:
-            raise ExpressionError("prob needs <= or >= inside, as in prob(cost <= 10)")
+            raise ExpressionError(f"{kind} needs <= or >= inside, as in {kind}(cost <= 10)")
         output, bound = (first, self._constant()) if output_first else (self._output(), first)
         self.expect(")")
         side = 1 if (relation == "<=") == output_first else -1
-        return Statistic("prob", str(output), float(bound), side)
+        return Statistic(kind, str(output), float(bound), side)
 
     def _constant(self) -> float:
         expression = self._sum()

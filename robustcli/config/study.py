@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from robustcli._moved import formerly
 from robustcli.arrays import Floats
-from robustcli.config.factors import Decision, Random
+from robustcli.config.distributions import Random
+from robustcli.config.factors import Decision
 from robustcli.config.goals import TradeOff
 from robustcli.config.histories import Listed, Observed
 from robustcli.config.issues import Issues
 from robustcli.config.schema import Config, Confirm, Replications
 from robustcli.errors import InputError
-from robustcli.robust.problem import Constraint, Problem
-from robustcli.robust.statistics import Statistic
+from robustcli.problem.problem import Constraint, Problem
+from robustcli.problem.statistics import Statistic
 
 
 def error_name(decision: str) -> str:
@@ -25,6 +27,7 @@ def error_name(decision: str) -> str:
     return f"error({decision})"
 
 
+@formerly(rules="decision_constraints")
 @dataclass(frozen=True)
 class Study:
     path: Path
@@ -104,10 +107,10 @@ class Study:
         return names, matrix
 
     @property
-    def rules(self) -> list[Constraint]:
+    def decision_constraints(self) -> list[Constraint]:
         """The constraints that every run keeps. The frontier must look beyond the one it varies."""
         varied = self.trade_off.constraint if self.trade_off else None
-        return [rule for rule in self.problem.rules if rule != varied]
+        return [each for each in self.problem.decision_constraints if each != varied]
 
     @property
     def replications(self) -> tuple[int, int, float | None]:

@@ -11,12 +11,9 @@ from robustcli.arrays import Flags, Floats, Ints, in_chunks
 from robustcli.metamodels.kernels import Kernel
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import exponents_for, monomial_slopes, monomials, orthonormal
+from robustcli.metamodels.validation import LeaveOneOut
+from robustcli.tuning import Calibration
 
-# Empirical: with p parameters and n points, real errors were about 1 + 5 p / n times the
-# formula's on random smooth functions of 1 to 5 inputs. A noise term leaves less to overfit.
-_WIDENING = 5.0
-_WIDENING_WITH_NOISE = 2.0
-_MOST_FREEDOM = 8
 _COARSE_LEVELS = 12
 
 
@@ -46,38 +43,6 @@ def solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Floa
     if not right.size:
         return np.zeros(right.shape)
     return np.asarray(lapack.dtrtrs(factor, right, lower=True, trans=transposed)[0])
-
-
-@dataclass(frozen=True)
-class LeaveOneOut:
-    """For each point, what a model of all the other points predicts there."""
-
-    observed: Floats
-    predicted: Floats
-    std: Floats
-
-    @property
-    def errors(self) -> Floats:
-        return self.predicted - self.observed
-
-    @property
-    def standardized(self) -> Floats:
-        """Observed minus predicted, in standard errors: about normal if the model is sound."""
-        return -self.errors / np.where(self.std > 0, self.std, np.inf)
-
-    @property
-    def q2(self) -> float:
-        """The share of the variance that is predicted; 1 for a constant."""
-        if not np.ptp(self.observed, axis=0).any():
-            return 1.0
-        total = ((self.observed - self.observed.mean(axis=0)) ** 2).sum()
-        return float(1 - (self.errors**2).sum() / total)
-
-    @property
-    def largest_relative_error(self) -> float:
-        """Values near zero count as 1% of the largest, or they alone would decide the figure."""
-        sizes = np.maximum(np.abs(self.observed), 0.01 * np.abs(self.observed).max())
-        return float((np.abs(self.errors) / sizes).max()) if sizes.all() else 0.0
 
 
 @dataclass(frozen=True)
@@ -263,7 +228,7 @@ class Kriging:
         cross_validated = (self.standardized_coefficients**2).mean(axis=0)
         if self.known_variance:  # the noise is measured, so only the surface can be overfitted
             cross_validated = np.minimum(cross_validated, 2 * self.known_variance)
-        widening = _WIDENING_WITH_NOISE if self.noise else _WIDENING
+        widening = Calibration.widening_with_noise if self.noise else Calibration.widening
         factor = 1 + widening * min(self._parameters / len(self.x), 1)
         return np.asarray(factor**2 * np.maximum(self.process_variance, cross_validated))
 
@@ -288,7 +253,7 @@ class Kriging:
         Without noise they stay so, as no simulator is equally smooth everywhere.
         """
         spare = max(len(self.x) - self._parameters, 3)
-        return spare if self.noise else min(spare, _MOST_FREEDOM)
+        return spare if self.noise else min(spare, Calibration.most_freedom)
 
     def predict(self, points: Floats) -> Floats:
         def chunk(rows: Floats) -> Floats:

@@ -14,6 +14,7 @@ from robustcli.metamodels.kriging import factorize, solve_lower
 from robustcli.metamodels.newton import Slope, ascend
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import orthonormal
+from robustcli.tuning import SelectionTuning
 
 # Scales and bends are for inputs that span [-1/2, 1/2].
 _LEAST_SCALE = 1e-3
@@ -21,16 +22,12 @@ _MOST_SCALE = 200.0
 _IDLE_SCALE = 0.1
 _SCAN = (0.1, 0.25, 0.6, 1.5, 4.0, 10.0)
 _MOST_BEND = 5.0
-_USUAL_BEND = 1.0  # the std of a normal prior, which keeps few points from overfitting
-_USUAL_DEVIATION = 0.7  # likewise, of a pooled log scale from their mean
-_COST_OF_IDLENESS = 4.0  # of log likelihood, for each pooled scale that is zero
 _FAINT = (0.15, 0.015)  # of the largest scale
 _NOISE_BOUNDS = (1e-12, 10.0)
 _TIED_NOISE_BOUNDS = (1e-16, 1e3)
 _NOISE_SCAN = (1e-6, 1e-3, 0.1)
 _SAME_KERNEL_FACTORS = (1.0, 0.6, 0.3, 0.15)
 _ROUGHER_FACTORS = (0.9, 0.55, 0.3, 0.15, 0.07)
-_PROMISING = 0.03  # of log likelihood per point, which a climb may well make up
 _SHORT_SCAN = np.array([1.0, 3.0])
 _CURVATURE_COLUMNS = 4
 _NOISE_REACH = 3.0
@@ -115,10 +112,12 @@ class Likelihood:
         variances = squares if self._known is None else self._known / noise
         misfit = np.log(variances) + squares / variances - 1
         value = -0.5 * len(points) * misfit.mean() - np.log(factor.diagonal()).sum()
-        value -= 0.5 * ((stretch.bends / _USUAL_BEND) ** 2).sum()
+        value -= 0.5 * ((stretch.bends / SelectionTuning.usual_bend) ** 2).sum()
         if self._is_pooled:
-            value -= 0.5 * (_log_deviations(stretch) ** 2).sum() / _USUAL_DEVIATION**2
-            value -= _COST_OF_IDLENESS * (stretch.scales == 0).sum()
+            value -= (
+                0.5 * (_log_deviations(stretch) ** 2).sum() / SelectionTuning.usual_deviation**2
+            )
+            value -= SelectionTuning.cost_of_idleness * (stretch.scales == 0).sum()
         estimate = Estimate(stretch, noise, float(value))
         return _Decomposition(
             estimate, points, correlation, factor, basis, residuals / np.sqrt(variances)
@@ -165,12 +164,14 @@ class Likelihood:
         information = 0.5 * rows @ rows.T / alphas.shape[1]
         if bend:
             bends = np.arange(len(stretch.bends), len(gradient) - 1)
-            gradient[bends] -= stretch.bends / _USUAL_BEND**2
-            information[bends, bends] += _USUAL_BEND**-2
+            gradient[bends] -= stretch.bends / SelectionTuning.usual_bend**2
+            information[bends, bends] += SelectionTuning.usual_bend**-2
         if self._is_pooled:
             inputs = len(stretch.scales)
-            gradient[:inputs] -= _log_deviations(stretch) / _USUAL_DEVIATION**2
-            information[:inputs, :inputs] += (np.eye(inputs) - 1 / inputs) / _USUAL_DEVIATION**2
+            gradient[:inputs] -= _log_deviations(stretch) / SelectionTuning.usual_deviation**2
+            information[:inputs, :inputs] += (
+                np.eye(inputs) - 1 / inputs
+            ) / SelectionTuning.usual_deviation**2
         return gradient, information
 
     def maximize(self, noisy: bool) -> Estimate:
@@ -214,7 +215,9 @@ class Likelihood:
             ):
                 break
             best = latest
-        allowance = -1 if same_kernel else inputs + (1 if is_likely else _PROMISING) * count
+        allowance = (
+            -1 if same_kernel else inputs + (1 if is_likely else SelectionTuning.promising) * count
+        )
         if best is None or best.log_likelihood < leader.log_likelihood - allowance:
             return None
         return self.climb(best, bend=bool(best.stretch.bends.any()))

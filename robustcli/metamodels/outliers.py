@@ -7,12 +7,10 @@ from robustcli.metamodels.kernels import KERNELS
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.selection import FitOptions, fit_kriging
 from robustcli.metamodels.stretch import Stretch
+from robustcli.tuning import WarningThresholds
 
 _FEWEST_RUNS = 8
 _NEIGHBOURS = 150
-_SUSPICIOUS = 3.5  # standard errors, as judged by a model that the run itself may have spoilt
-_WILD = 10.0  # standard errors, as judged by a model of its neighbours alone
-_TIMES_WORST = 5.0
 _NEGLIGIBLE = 0.01  # of the output's standard deviation
 _MOST_REPORTED = 5
 
@@ -51,7 +49,7 @@ def crossed_suspicion(points: Floats, scenarios: Floats, table: Floats) -> Float
 def wild_runs(x: Floats, y: Floats, suspicion: Floats) -> list[tuple[int, float]]:
     """The rows that are wild, each with the value that its neighbours suggest."""
     suspects = [int(row) for row in np.argsort(-suspicion)[:_MOST_REPORTED]]
-    suspects = [row for row in suspects if suspicion[row] > _SUSPICIOUS]
+    suspects = [row for row in suspects if suspicion[row] > WarningThresholds.suspicious]
     trusted = np.setdiff1d(np.arange(len(x)), suspects)
     if len(trusted) < _FEWEST_RUNS - 1:
         return []
@@ -63,8 +61,8 @@ def wild_runs(x: Floats, y: Floats, suspicion: Floats) -> list[tuple[int, float]
         expected = float(model.predict(x[row : row + 1])[0])
         noise = np.sqrt(model.noise * model.error_variance)
         allowed = max(
-            _WILD * np.hypot(model.standard_error(x[row : row + 1])[0], noise),
-            _TIMES_WORST * np.abs(model.leave_one_out.errors).max(),
+            WarningThresholds.wild * np.hypot(model.standard_error(x[row : row + 1])[0], noise),
+            WarningThresholds.times_worst * np.abs(model.leave_one_out.errors).max(),
             _NEGLIGIBLE * y[trusted].std(),
         )
         # A run that agrees with one of its nearest neighbours stands on a step, not alone.

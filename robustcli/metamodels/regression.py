@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.metamodels.kriging import LeaveOneOut
 from robustcli.metamodels.trends import orthonormal
+from robustcli.metamodels.validation import LeaveOneOut
 
 
 @dataclass(frozen=True)

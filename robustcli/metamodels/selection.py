@@ -13,25 +13,11 @@ from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.likelihood import Estimate, Likelihood
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import exponents_for, monomials
+from robustcli.tuning import SelectionTuning
 
-_GOOD_ENOUGH = 1e-8  # of the variance left unpredicted; no other model would do much better
-_NEAR_ROUNDING, _NOTICEABLE = 1e-6, 1e-4
-_HEAVY_TAILS = 5.0  # a kurtosis; a normal's is 3
-_MOST_SEARCH_POINTS = 1000
-_MOST_CHOICE_POINTS = 500  # rival models are compared on no more
-_THOROUGH_BELOW = 60  # with more points, a rival is fitted only if a first look is promising
-_BY_CHANCE = 0.03
-_CLOSE = 0.2  # of the usual distance between neighbours
-_CLOSE_IN_SEARCH = 0.06  # a search's clusters hold what it knows about the optimum
-_CONTRADICTION = 1.5  # the factor by which clusters raise the process variance
 _MOST_SEARCH_COLUMNS = 40
-_POINTS_PER_BEND = 6
 _POWERS = (1.9, 1.6, 1.3, 1.0)
 _NEARLY_GAUSSIAN = (2.0, 1.99)
-# Gains in log likelihood that further parameters must bring.
-_EVIDENCE_PER_BEND = 1.0
-_EVIDENCE_IF_RANDOM = 1.0
-_EVIDENCE_IF_DETERMINISTIC = 5.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +97,7 @@ class _Candidate:
     @cached_property
     def leans_on_nugget(self) -> bool:
         """A huge process variance can turn the nugget into noise. Such a peak is no guide."""
-        if self.estimate.noise or self.shortfall < _NEAR_ROUNDING:
+        if self.estimate.noise or self.shortfall < SelectionTuning.near_rounding:
             return False
         misses = self.model.predict(self.data.x) - self.data.y
         return bool(np.linalg.norm(misses) > 0.5 * np.linalg.norm(self.model.leave_one_out.errors))
@@ -120,8 +106,8 @@ class _Candidate:
     def seems_rough(self) -> bool:
         """A few points stand out from its errors, as at a kink."""
         scores = self.model.leave_one_out.standardized
-        heavy = (scores**4).mean() > _HEAVY_TAILS * (scores**2).mean() ** 2
-        return bool(heavy and self.shortfall > _NOTICEABLE)
+        heavy = (scores**4).mean() > SelectionTuning.heavy_tails * (scores**2).mean() ** 2
+        return bool(heavy and self.shortfall > SelectionTuning.noticeable)
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -132,7 +118,7 @@ class _Candidate:
             shortfall = float((errors**2).sum(axis=1) @ (1 / (variances + np.median(variances))))
         # In noise, leave-one-out itself is noisy, and a rough model must win by more than chance.
         is_rough = self.estimate.noise and self.kernel.name != "gaussian"
-        return self.leans_on_nugget, shortfall * (1 + _BY_CHANCE * bool(is_rough))
+        return self.leans_on_nugget, shortfall * (1 + SelectionTuning.by_chance * bool(is_rough))
 
     @cached_property
     def shortfall(self) -> float:
@@ -158,7 +144,14 @@ def fit_kriging(
     if options.noise == "none" or variances is None or not variances.any():
         variances = None
     noisy = options.noise == "estimate" or variances is not None
-    rows = _search_rows(x, 0 if noisy else _CLOSE_IN_SEARCH if options.is_searched else _CLOSE)
+    rows = _search_rows(
+        x,
+        0
+        if noisy
+        else SelectionTuning.close_in_clusters
+        if options.is_searched
+        else SelectionTuning.close,
+    )
     if not _varying(y[rows]).size or not np.ptp(x[rows], axis=0).any():
         # Nothing to learn from: the mean, and any scatter as noise.
         return Kriging(x, y, KERNELS["gaussian"], Stretch.straight(np.zeros(x.shape[1])), noise=1.0)
@@ -168,7 +161,9 @@ def fit_kriging(
     elif start is not None and start.stretch.scales.any() and (start.noise > 0) >= noisy:
         found = _improved(data, start)
     else:
-        some = np.sort(np.random.default_rng(1).permutation(rows)[:_MOST_CHOICE_POINTS])
+        some = np.sort(
+            np.random.default_rng(1).permutation(rows)[: SelectionTuning.most_choice_points]
+        )
         few = data if len(some) == len(rows) else _Data(x, y, options, variances, some)
         best = _choose(few if few.columns.size else data, options, noisy)
         if len(some) == len(x):
@@ -179,7 +174,7 @@ def fit_kriging(
     if (
         options.is_searched
         and options.engine == "native"
-        and len(rows) < len(x) <= _MOST_SEARCH_POINTS
+        and len(rows) < len(x) <= SelectionTuning.most_likelihood_points
     ):
         return _reconciled(whole, data, found)
     return whole.model(found)
@@ -189,7 +184,7 @@ def _reconciled(whole: _Data, thinned: _Data, found: Hyperparameters) -> Kriging
     """Clusters may contradict what the points apart suggest, and make that model swing wildly."""
     model = whole.model(found)
     expected = thinned.model(found).process_variance.sum()
-    if model.process_variance.sum() <= _CONTRADICTION * expected:
+    if model.process_variance.sum() <= SelectionTuning.contradiction * expected:
         return model
     rival = whole.model(_improved(whole, found))
     return max(model, rival, key=lambda each: each.leave_one_out.q2)
@@ -218,8 +213,16 @@ def _by_smt(data: _Data, options: FitOptions, noisy: bool) -> Hyperparameters:
 
 def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
     found = _by_kernel(data, options, noisy, None)
-    if options.noise == "auto" and not noisy and all(c.shortfall > _GOOD_ENOUGH for c in found):
-        evidence = _EVIDENCE_IF_RANDOM if options.may_be_random else _EVIDENCE_IF_DETERMINISTIC
+    if (
+        options.noise == "auto"
+        and not noisy
+        and all(c.shortfall > SelectionTuning.good_enough for c in found)
+    ):
+        evidence = (
+            SelectionTuning.evidence_if_random
+            if options.may_be_random
+            else SelectionTuning.evidence_if_deterministic
+        )
         needed = max(each.estimate.log_likelihood for each in found) + evidence
         rivals = _by_kernel(data, options, True, found[0])
         found = [each for each in rivals if each.estimate.log_likelihood > needed] or found
@@ -243,7 +246,9 @@ def _by_kernel(
         if latest is None:
             break
         found.append(latest)
-        if latest.shortfall < _GOOD_ENOUGH or latest.rank > min(each.rank for each in found):
+        if latest.shortfall < SelectionTuning.good_enough or latest.rank > min(
+            each.rank for each in found
+        ):
             break
     return found
 
@@ -253,7 +258,11 @@ def _fit_one(
 ) -> _Candidate | None:
     """None if a first look shows that it will not beat the leader."""
     likelihood, inputs = data.likelihood(kernel), int(data.active.sum())
-    if leader is not None and len(data.x) >= _THOROUGH_BELOW and not leader.leans_on_nugget:
+    if (
+        leader is not None
+        and len(data.x) >= SelectionTuning.thorough_below
+        and not leader.leans_on_nugget
+    ):
         noises = [leader.estimate.noise]
         if noisy and not leader.estimate.noise:
             left_out = leader.model.leave_one_out
@@ -264,26 +273,30 @@ def _fit_one(
         )
         return None if rival is None else _Candidate(data, kernel, rival)
     straight = _Candidate(data, kernel, likelihood.maximize(noisy))
-    if may_bend and len(data.x) >= _POINTS_PER_BEND * inputs:
+    if may_bend and len(data.x) >= SelectionTuning.points_per_bend * inputs:
         bent = _Candidate(data, kernel, likelihood.climb(straight.estimate, bend=True))
         gain = (bent.estimate.log_likelihood - straight.estimate.log_likelihood) / inputs
         # Near rounding level the likelihood also gains from what only looks like a better fit.
-        if gain > _EVIDENCE_PER_BEND and (
-            bent.shortfall > _NEAR_ROUNDING or bent.shortfall < straight.shortfall
+        if gain > SelectionTuning.evidence_per_bend and (
+            bent.shortfall > SelectionTuning.near_rounding or bent.shortfall < straight.shortfall
         ):
             return bent
     return straight
 
 
-def _search_rows(x: Floats, closest: float = _CLOSE) -> Ints:
+def _search_rows(x: Floats, closest: float) -> Ints:
     """The points from which the hyperparameters are learnt: well apart, and not too many.
 
     Points in a tight cluster predict each other down to rounding, and the likelihood rewards
     that with correlation lengths that are far too short elsewhere.
     """
     rows = np.arange(len(x))
-    if len(x) > _MOST_SEARCH_POINTS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SEARCH_POINTS, replace=False))
+    if len(x) > SelectionTuning.most_likelihood_points:
+        rows = np.sort(
+            np.random.default_rng(0).choice(
+                rows, SelectionTuning.most_likelihood_points, replace=False
+            )
+        )
     spans = np.ptp(x[rows], axis=0)
     unit = x[rows][:, spans > 0] / spans[spans > 0]
     if not unit.size or not closest:
@@ -299,3 +312,15 @@ def _varying(y: Floats) -> Floats:
     columns = y.reshape(len(y), -1)
     columns = columns[:, np.ptp(columns, axis=0) > 0]
     return columns[:, :: math.ceil(columns.shape[1] / _MOST_SEARCH_COLUMNS) or 1]
+
+
+def lssvm_options(options: FitOptions | None = None) -> FitOptions:
+    """The least-squares support vector machine of Wan et al. (2005), equations 1 to 5.
+
+    Its linear system is that of Kriging with a Gaussian kernel, an estimated mean and a noise ratio
+    of gamma, and its evidence is that model's likelihood. So its three levels of inference are one
+    fit.
+    """
+    return replace(
+        options or FitOptions(), kernel="gaussian", noise="estimate", trend=0, engine="native"
+    )

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.problem.expressions import evaluate
+from robustcli.problem.statistics import Statistic
 from robustcli.report.drawing import (
     LIMIT,
     MAIN,
@@ -18,8 +20,6 @@ from robustcli.report.drawing import (
 )
 from robustcli.report.findings import Curve, Findings
 from robustcli.report.words import criterion_name, statistic_name
-from robustcli.robust.expressions import evaluate
-from robustcli.robust.statistics import Statistic
 
 _FEW_SCENARIOS = 40
 _LEAST_SPAN = 0.02  # of a decision's range, so that rounding does not look like a trend

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from robustcli.problem.expressions import evaluate, statistics_in
+from robustcli.problem.problem import Constraint, Criterion
 from robustcli.report.findings import Findings
 from robustcli.report.words import (
     criterion_name,
@@ -17,8 +19,6 @@ from robustcli.report.words import (
     statistic_name,
     within,
 )
-from robustcli.robust.expressions import evaluate, statistics_in
-from robustcli.robust.problem import Constraint, Criterion
 
 _MOST_IN_A_SENTENCE = 4
 _SURE = 0.9
@@ -164,6 +164,8 @@ def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
             if confirmed["better_neighbours"]
             else "no better decision nearby"
         )
+        if any(row["_verdict"] == "unclear" for row in confirmed["optimum"]):
+            verdict += ", and cannot tell whether the limits hold"
         if any(row["_verdict"] == "broken" for row in confirmed["optimum"]):
             verdict = "that a limit is broken"
         sentences.append(f"A check with {confirmed['runs']:,} fresh runs found {verdict}.")
@@ -202,7 +204,7 @@ def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
     }
     for constraint in () if classic["_feasible"] else problem.constraints:
         level = float(evaluate(constraint.expression, values))
-        if constraint.sign * (level - constraint.bound) > 0:
+        if constraint.excess(values) > 0:
             sentences.append(
                 f"That breaks a limit: its {criterion_name(constraint)} is"
                 f" {level_of(constraint, level)}."

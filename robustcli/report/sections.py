@@ -19,7 +19,7 @@ from robustcli.report.words import (
 
 _MOST_DECISIONS_ACROSS = 5
 _MOST_FAILURES = 15
-_VERDICTS = {"met": "met", "broken": "broken", "unclear": "too close to call"}
+_VERDICTS = {"met": "met", "broken": "broken", "unclear": "cannot tell"}
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,24 @@ def _is_surprising(row: dict[str, Any]) -> bool:
     return bool(gap > 1e-3 * abs(row["_predicted"]))
 
 
+def _checked(row: dict[str, Any]) -> list[str]:
+    """An end that the runs are too few to give is None."""
+    found, lower, upper = row["_simulated"], row["_lower"], row["_upper"]
+    if lower is None or upper is None:
+        known = [
+            f"at {word} {number(end)}"
+            for word, end in (("least", lower), ("most", upper))
+            if end is not None
+        ]
+        margin, ends = 0.0, "".join(known) or "too few runs"
+    else:
+        margin, ends = max(upper - found, found - lower), span(found, lower, upper)
+    verdict = _VERDICTS.get(row["_verdict"], "")
+    if needed := row.get("_runs_needed"):
+        verdict += f"; that takes about {number(needed)} runs"
+    return [within(row["_predicted"], margin), within(found, margin), ends, verdict]
+
+
 def _confirmation(findings: Findings) -> Section:
     if not (summary := findings.summaries.get("confirm")):
         return Section("confirmation", "")
@@ -116,13 +134,10 @@ def _confirmation(findings: Findings) -> Section:
     rows = [
         [
             _capital(names.get(row["_function"], row["_function"])),
-            within(row["_predicted"], row["_upper"] - row["_simulated"]),
-            within(row["_simulated"], row["_upper"] - row["_simulated"]),
-            span(row["_simulated"], row["_lower"], row["_upper"]),
-            _VERDICTS.get(row["_verdict"], ""),
+            *_checked(row),
         ]
         for row in summary["optimum"]
-        if None not in (row["_simulated"], row["_upper"])
+        if row["_simulated"] is not None
     ]
     header = ["", "Predicted", "Simulated", f"{percent(summary['confidence'])} range", "Limit"]
     better = len(summary["better_neighbours"])

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from robustcli.robust.problem import Constraint, Criterion
-from robustcli.robust.statistics import Statistic
+from robustcli.problem.problem import Constraint, Criterion
+from robustcli.problem.statistics import Statistic
 
 _DIGITS = 5
 
@@ -46,21 +46,7 @@ def span(estimate: float, lower: float, upper: float) -> str:
 
 
 def statistic_name(statistic: Statistic) -> str:
-    output, level, high = statistic.output, statistic.level or 0.0, statistic.side > 0
-    share, rest = f"{100 * level:g}%", f"{100 * (1 - level):.6g}%"
-    return {
-        "mean": f"average {output}",
-        "std": f"spread of {output} (standard deviation)",
-        "var": f"variance of {output}",
-        "quantile": f"{output} that is not exceeded in {share} of cases",
-        "cvar": f"average {output} in the worst {rest} of cases",
-        "prob": f"chance that {output} is {'at most' if high else 'at least'} {number(level)}",
-        "worst": f"{'highest' if high else 'lowest'} possible {output}",
-        "worst_mean": f"worst average {output} that the history leaves plausible",
-        "worst_quantile": (
-            f"{output} that holds in {share} of cases, allowing for the short history"
-        ),
-    }[statistic.kind]
+    return statistic.measure.words()
 
 
 def criterion_name(criterion: Criterion) -> str:
@@ -78,7 +64,7 @@ def limit_name(constraint: Constraint) -> str:
 
 def _is_chance(subject: Criterion | Statistic) -> bool:
     statistic = subject if isinstance(subject, Statistic) else subject.expression
-    return isinstance(statistic, Statistic) and statistic.kind == "prob"
+    return isinstance(statistic, Statistic) and statistic.measure.is_probability
 
 
 def scale_of(subject: Criterion | Statistic) -> tuple[int, str]:

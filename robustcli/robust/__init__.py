@@ -1,1 +1,3 @@
-"""Statistics, the solver, the frontier and confidence regions. Arrays in, arrays out."""
+"""The import paths of earlier releases. Their modules are elsewhere now; see `_moved`."""
+
+from robustcli import _moved  # noqa: F401

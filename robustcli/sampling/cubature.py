@@ -16,9 +16,9 @@ from scipy import linalg
 from robustcli.arrays import Floats, Ints
 from robustcli.sampling.axes import Box
 from robustcli.sampling.distributions import Distribution
+from robustcli.tuning import Placement
 
 _HIGHEST_DEGREE = 12
-_DECAY = 0.6  # how much less each further degree counts
 _MOST_WORK = 2e8  # multiplications per step, which bounds the number of conditions
 
 # For one factor's unit coordinates: functions with mean zero after the constant first one, and
@@ -141,7 +141,9 @@ class _Conditions:
 
     def _products(self, tables: list[Floats], rows: Ints) -> Floats:
         degrees = self.degrees[rows]
-        products = np.ones((len(rows), tables[0].shape[1])) * _DECAY ** degrees.sum(1)[:, None]
+        products = (
+            np.ones((len(rows), tables[0].shape[1])) * Placement.decay ** degrees.sum(1)[:, None]
+        )
         for factor, table in enumerate(tables):
             used = np.flatnonzero(degrees[:, factor])
             products[used] *= table[degrees[used, factor]]

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+from robustcli._moved import moved_from
 from robustcli.arrays import Floats, Ints
 from robustcli.sampling.dependent import DependentEnvironment, cross_indices
 from robustcli.sampling.designs import sobol
@@ -13,15 +15,15 @@ from robustcli.sampling.distributions import REACH
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import History
 from robustcli.sampling.weighted import Scenarios
+from robustcli.tuning import Placement
 
 _COUNT = 4096
 _MOST_ENUMERATED = 20_000
 _LINE = np.linspace(-5, 5, 2001)
-_EXTRA_VARIANCE = 2.0  # shared among the factors: fuller tails, at little cost in the weights
 
 
 @dataclass(frozen=True)
-class Rule:
+class QuadratureRule:
     """Weighted scenarios in unit coordinates, and what is known of each."""
 
     scenarios: Scenarios
@@ -54,7 +56,7 @@ def histories_of(environment: Environment) -> tuple[History, ...]:
 
 def dense_rule(
     environment: Environment, with_noise: bool, rng: np.random.Generator, is_rough: bool = False
-) -> Rule:
+) -> QuadratureRule:
     histories = histories_of(environment)
     if not with_noise and (exact := _enumerated(environment, rng)) is not None:
         return exact
@@ -63,7 +65,7 @@ def dense_rule(
         scores = _LINE[:: 4 if is_rough else 1, None]
         log_weights = -0.5 * scores[:, 0] ** 2
     else:
-        width = math.sqrt(1 + _EXTRA_VARIANCE / (dimensions + 1))
+        width = math.sqrt(1 + Placement.extra_variance / (dimensions + 1))
         scores = width * special.ndtri(
             sobol(_COUNT // (4 if is_rough else 1), dimensions, rng).clip(1e-9, 1 - 1e-9)
         )
@@ -73,10 +75,10 @@ def dense_rule(
     rows = np.empty((len(scores), 0), dtype=np.int64)
     if isinstance(environment, DependentEnvironment):
         rows = environment.history_rows(own)
-    return Rule(scenarios, False, rows, scores[:, -1] * with_noise)
+    return QuadratureRule(scenarios, False, rows, scores[:, -1] * with_noise)
 
 
-def _enumerated(environment: Environment, rng: np.random.Generator) -> Rule | None:
+def _enumerated(environment: Environment, rng: np.random.Generator) -> QuadratureRule | None:
     histories = histories_of(environment)
     observed = {column for history in histories for column in history.columns}
     drawn = [f for column, f in enumerate(environment.factors) if column not in observed]
@@ -90,7 +92,7 @@ def _enumerated(environment: Environment, rng: np.random.Generator) -> Rule | No
     if isinstance(environment, DependentEnvironment):
         scenarios = environment.crossed([(h.rows, h.weights) for h in histories], scenarios)
     scenarios = replace(scenarios, weights=scenarios.weights / scenarios.weights.sum())
-    return Rule(environment.in_unit(scenarios), True, rows, np.zeros(len(scenarios)))
+    return QuadratureRule(environment.in_unit(scenarios), True, rows, np.zeros(len(scenarios)))
 
 
 def cells_of(environment: DependentEnvironment, rng: np.random.Generator) -> Cells:
@@ -112,3 +114,7 @@ def cells_of(environment: DependentEnvironment, rng: np.random.Generator) -> Cel
     starts = np.searchsorted(cells[order], np.arange(len(observed)))
     conditions = environment.box.to_unit(scenarios.values[order])
     return Cells(conditions, starts, shares[order], observed / observed.sum())
+
+
+if not TYPE_CHECKING:
+    __getattr__ = moved_from(__name__)

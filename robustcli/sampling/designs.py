@@ -8,10 +8,10 @@ from scipy.spatial.distance import cdist
 from robustcli.arrays import Floats, distinct_rows
 from robustcli.sampling.axes import Box, cross
 from robustcli.sampling.classical import classical_design
+from robustcli.tuning import Placement
 
 CLASSICAL = ("factorial", "ccd", "box-behnken")
 _MOST_SPREAD_POINTS = 1000  # beyond this, Sobol points fill the space as well and cost nothing
-_EDGE_PULL = 0.8  # 0 spaces the levels evenly, and 1 as Chebyshev's nodes
 
 
 def sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
@@ -86,7 +86,7 @@ def unit_design(method: str, count: int, dimensions: int, rng: np.random.Generat
     if dimensions == 1:
         return even
     # Kriging errs most near the faces of the box, where optima often lie: lean towards them.
-    return np.asarray(even + _EDGE_PULL * (np.sin(even * np.pi / 2) ** 2 - even))
+    return np.asarray(even + Placement.edge_pull * (np.sin(even * np.pi / 2) ** 2 - even))
 
 
 def decision_points(method: str, count: int, box: Box, rng: np.random.Generator) -> Floats:

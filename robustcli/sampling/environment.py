@@ -60,6 +60,9 @@ class Environment:
         """Undo the rounding of a trip through the unit box, for factors with only some values."""
         return np.where(self.box.integers, np.round(values), values)
 
+    def from_unit(self, conditions: Floats) -> Floats:
+        return self.nearest_possible(self.box.extended(conditions))
+
     def every_scenario(self) -> Scenarios:
         """Of factors that are all discrete. The weights lack the tails beyond the box."""
         values = self.box.every_point()

@@ -42,6 +42,7 @@ class Reach:
     movable: Flags
     candidates: Floats
     ball: Ball | None = None
+    is_listed: bool = False  # the candidates are all that can happen
 
     def project(self, conditions: Floats) -> Floats:
         inside = np.clip(conditions, self.low, self.high)
@@ -62,7 +63,7 @@ def reach_of(environment: Environment, rng: np.random.Generator) -> Reach:
         for j in range(len(factors))
     ]
     if np.prod([float(len(each)) for each in levels]) <= _MOST_GRID:
-        return Reach(low, high, movable, cross(levels))
+        return Reach(low, high, movable, cross(levels), is_listed=not movable.any())
     unit = sobol(_SCATTERED, len(factors), rng)
     picks = np.column_stack(
         [v[(u * len(v)).astype(int)] for v, u in zip(levels, unit.T, strict=True)]
@@ -81,4 +82,10 @@ def within_ball(reach: Reach, environment: Environment, radius: float) -> Reach:
     low, high = np.array([factor.extremes() for factor in environment.factors]).T
     ball = Ball(environment, (low + high) / 2, widest_range(environment) / (high - low), radius)
     candidates = distinct_points(ball.project(reach.candidates))
-    return replace(reach, movable=np.ones(len(low), dtype=bool), candidates=candidates, ball=ball)
+    return replace(
+        reach,
+        movable=np.ones(len(low), dtype=bool),
+        candidates=candidates,
+        ball=ball,
+        is_listed=False,
+    )

@@ -1,1 +1,3 @@
 """Running the simulator."""
+
+from robustcli import _moved  # noqa: F401

@@ -8,6 +8,7 @@ import os
 import shlex
 import shutil
 import subprocess
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,13 @@ from typing import Any
 from robustcli.errors import InputError
 from robustcli.simulators import dakota
 from robustcli.simulators.outputs import read_outputs
-from robustcli.simulators.runs import Result, Run
+from robustcli.simulators.runs import Result, Run, Simulator
 from robustcli.simulators.templates import Template
 from robustcli.store.text import readings
 
 INPUTS, STDOUT, STDERR, FINISHED = "inputs.json", "stdout.log", "stderr.log", ".finished"
 _MOST_OUTPUT_BYTES = 32_000_000
+_MOST_RETURNED_BYTES = 4_000_000
 _LOG_BYTES, _LOG_LINES = 1500, 10
 
 
@@ -33,7 +35,7 @@ class Beside:
 
 
 @dataclass
-class CommandSimulator:
+class CommandSimulator(Simulator):
     folder: Path  # the config's
     work: Path  # holds the runs' folders
     identity: str  # of the program and its inputs, so that another one's folders are not reused
@@ -145,6 +147,23 @@ class CommandSimulator:
                     shown = end.splitlines()[-_LOG_LINES:]
                     lines += [f"  {log} ends:", *(f"    {_printable(line)}" for line in shown)]
         return replace(result, error="\n".join(lines))
+
+    def moved_to(self, folder: Path, work: Path) -> Simulator:
+        return replace(self, folder=folder, work=work)
+
+    def take_logs(self, run: Run) -> dict[str, bytes]:
+        folder, files = self.work / self.folder_name(run), {}
+        for name in {INPUTS, STDOUT, STDERR, self.output_file}:
+            with contextlib.suppress(OSError), (folder / name).open("rb") as file:
+                file.seek(max((folder / name).stat().st_size - _MOST_RETURNED_BYTES, 0))
+                files[name] = file.read()
+        shutil.rmtree(folder, ignore_errors=True)  # it would fill the worker's disk
+        return files
+
+    def keep_logs(self, run: Run, files: Mapping[str, bytes]) -> None:
+        for name, content in files.items():
+            (folder := self.work / self.folder_name(run)).mkdir(parents=True, exist_ok=True)
+            _write(str(folder), name, content)
 
 
 def _printable(line: str) -> str:

@@ -11,17 +11,18 @@ import sys
 import traceback
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from robustcli.errors import InputError, suggestion
-from robustcli.simulators.runs import Result, Run
-from robustcli.simulators.source import Source
+from robustcli.simulators.runs import Result, Run, Simulator
+from robustcli.simulators.source import Source, locate
 
 
 @dataclass
-class PythonSimulator:
+class PythonSimulator(Simulator):
     source: Source
     factors: list[str]
     parameters: dict[str, Any]
@@ -53,6 +54,15 @@ class PythonSimulator:
             raise InputError(f'{source.file.name} has no function "{source.function}"{hint}')
         self._function = function
         self._bind()
+
+    def moved_to(self, folder: Path, work: Path) -> Simulator:
+        source, name = self.source, self.source.module
+        if source.file.parent in source.roots and source.file.suffix == ".py":
+            name = os.path.relpath(source.file, source.folder)
+        try:
+            return replace(self, source=locate(f"{name}:{source.function}", folder))
+        except FileNotFoundError as error:
+            raise InputError(str(error)) from error
 
     def _import(self) -> ModuleType:
         source = self.source

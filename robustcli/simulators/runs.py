@@ -1,7 +1,8 @@
 """What passes between a stage and a simulator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol, overload
 
 NO_RESULT = "no result yet"  # the error of a run that is to be made elsewhere
@@ -64,6 +65,21 @@ class Simulator(Protocol):
         """Get ready, or raise InputError with the cause."""
 
     def __call__(self, run: Run) -> Result: ...
+
+    def moved_to(self, folder: Path, work: Path) -> "Simulator":
+        """The same, for a copy of the config's folder on another machine."""
+
+    def explained(self, run: Run, result: Result) -> Result:
+        """A failure, with whatever the run left behind to explain it."""
+        return result
+
+    def take_logs(self, run: Run) -> dict[str, bytes]:
+        """On another machine: what is to go home of a run's files. The rest is removed."""
+        return {}
+
+    def keep_logs(self, run: Run, files: Mapping[str, bytes]) -> None:
+        """At home: store what `take_logs` gave."""
+        return
 
 
 def answer(simulator: Simulator, task: Sequence[Run]) -> list[Result]:

@@ -1,6 +1,7 @@
 """Where a Python simulator's code is, and which local modules it imports. Nothing is run."""
 
 import ast
+import contextlib
 import os
 import warnings
 from collections.abc import Iterator
@@ -31,6 +32,12 @@ class Source:
                     near = [file.parents[level - 1]] if 0 < level <= len(file.parents) else None
                     waiting += self._files_of(module, near)
         return {label: file for file, label in found.items()}
+
+    def arguments(self) -> set[str]:
+        """The function's, if its file defines it plainly."""
+        defined = (n for n in _parsed(self.file).body if isinstance(n, ast.FunctionDef))
+        own = [node.args for node in defined if node.name == self.function][-1:]
+        return {each.arg for arguments in own for each in arguments.args + arguments.kwonlyargs}
 
     def _label(self, file: Path) -> str:
         # Labels do not depend on where the study lies, so it can be moved.
@@ -92,17 +99,17 @@ def _walk(module: str, folders: list[Path]) -> Iterator[Path | None]:
         search = [str(Path(folder, part)) for folder in search if Path(folder, part).is_dir()]
 
 
+def _parsed(file: Path) -> ast.Module:
+    """Empty if the file cannot be read, which loading or hashing it reports."""
+    with contextlib.suppress(SyntaxError, ValueError, OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return ast.parse(file.read_bytes() if file.suffix == ".py" else "")
+    return ast.Module([], [])
+
+
 def _imports(file: Path) -> Iterator[tuple[int, str]]:
     """Each imported name, with the number of leading dots."""
-    if file.suffix != ".py":
-        return
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(file.read_bytes())
-    except (SyntaxError, ValueError, OSError):
-        return  # loading or hashing the file reports it
-    for node in ast.walk(tree):
+    for node in ast.walk(_parsed(file)):
         if isinstance(node, ast.Import):
             yield from ((0, alias.name) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -5,15 +5,16 @@ import math
 import numpy as np
 import pandas as pd
 
-from robustcli.robust.decision_intervals import resampled_optima
-from robustcli.robust.model import Model
-from robustcli.robust.problem import Problem
-from robustcli.robust.region import confidence_regions
+from robustcli.adapters.solutions import decision_columns, points_of, read_model
+from robustcli.estimators.model import Model
+from robustcli.inference.decision_intervals import resampled_optima
+from robustcli.inference.regions import confidence_regions
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.problem.problem import Problem
 from robustcli.sampling.streams import stream
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import decision_columns, points_of, read_model, records
+from robustcli.store.exports import records
+from robustcli.tuning import WarningThresholds
 
-_PROBABLY = 0.8
 _NOTABLE_WIDTH = 1e-3
 
 
@@ -53,7 +54,7 @@ def execute(context: Context) -> Outcome:
         f" {each.lower:.6g} to {each.upper:.6g}"
         for each in regions[0]
         if solutions["_feasible"][0]
-        and each.violation > _PROBABLY
+        and each.violation > WarningThresholds.probably
         and each.upper - each.lower > _NOTABLE_WIDTH * abs(each.estimate)
     ]
     enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))

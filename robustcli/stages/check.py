@@ -3,18 +3,20 @@
 import time
 from typing import Any
 
+from robustcli.adapters.confirmation import most_runs
+from robustcli.adapters.design import build_design, design_warnings, size_of
+from robustcli.adapters.factors import environment_of
 from robustcli.config.study import Study
+from robustcli.pipeline.context import Context
+from robustcli.pipeline.freshness import own_state
+from robustcli.pipeline.graph import STAGES
+from robustcli.runs.caller import call_simulator
+from robustcli.runs.ledger import runs_in, unfinished_rows
+from robustcli.runs.replications import replicated
+from robustcli.runs.tables import read_runs, read_users_runs
+from robustcli.simulators.identity import journal_files
+from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import Result, Run
-from robustcli.stages.context import Context
-from robustcli.stages.design import build_design, design_warnings, size_of
-from robustcli.stages.finished_runs import batch_of, journal_paths, unfinished_rows
-from robustcli.stages.freshness import own_state
-from robustcli.stages.graph import STAGES
-from robustcli.stages.replications import replicated
-from robustcli.stages.run_tables import read_runs, read_users_runs
-from robustcli.stages.simulate import call_simulator
-from robustcli.stages.simulator_setup import placeholder_warnings
-from robustcli.stages.space import environment_of
 from robustcli.store.journal import Journal
 
 
@@ -33,12 +35,12 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         design = build_design(study)
         for warning in design_warnings(study, design):
             context.reporter.warn(warning)
-    for warning in placeholder_warnings(study, design):
+    for warning in kind_of(study).warnings(design):
         context.reporter.warn(warning)
     _check_cluster(study)
     design = replicated(study, design)
-    runs = batch_of(design, list(study.factors))
-    waiting = unfinished_rows(study, runs, Journal(journal_paths(context)[1]))
+    runs = runs_in(design, list(study.factors))
+    waiting = unfinished_rows(study, runs, Journal(journal_files(study, context.directory.root)[1]))
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
     summary["further"] = _further_runs(study, len(design))
 
@@ -55,7 +57,7 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
 def _check_cluster(study: Study) -> None:
     dask = study.config.execution.dask
     if dask is not None and dask.cluster is not None:
-        from robustcli.simulators.cluster import ClusterError, queue_cluster
+        from robustcli.execution.cluster import ClusterError, queue_cluster
 
         try:
             queue_cluster(dask.cluster, dask.model_extra or {}).close()
@@ -70,7 +72,5 @@ def _further_runs(study: Study, runs: int) -> dict[str, int]:
     if config.refine:
         further["refine"] = config.refine.budget
     if config.confirm:
-        from robustcli.stages.confirm import most_runs
-
         further["confirm"] = most_runs(study)
     return {step: count for step, count in further.items() if count}

@@ -1,74 +1,52 @@
 """`confirm`: fresh runs at the optimum and its neighbours, which owe nothing to the metamodel."""
 
-import itertools
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from robustcli.arrays import Floats, distinct_rows
+from robustcli._moved import moved_from
+from robustcli.adapters.confirmation import FreshRuns
+from robustcli.adapters.factors import allowed_of, decision_box
+from robustcli.adapters.solutions import read_model
 from robustcli.config.schema import Confirm
 from robustcli.config.study import Study
 from robustcli.errors import RobustError
-from robustcli.robust.evidence import Sampled
-from robustcli.robust.expressions import Expression, evaluate, statistics_in
-from robustcli.robust.model import Model
-from robustcli.robust.statistics import Statistic
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.fresh_runs import FreshRuns
-from robustcli.stages.run_maker import RunMaker
-from robustcli.stages.run_tables import describe, describe_failures, matrix
-from robustcli.stages.solutions import read_model, records
-from robustcli.stages.space import allowed_of, decision_box
+from robustcli.estimators.model import Model
+from robustcli.inference.confirmation import LimitTest, of_expression
+from robustcli.inference.neighbours import with_neighbours
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.problem.expressions import evaluate, statistics_in
+from robustcli.problem.problem import Constraint, Criterion
+from robustcli.problem.samples import SampleEstimate
+from robustcli.problem.statistics import Statistic
+from robustcli.runs.maker import RunMaker
+from robustcli.runs.tables import describe, describe_failures, matrix
+from robustcli.simulators.identity import asks_for_seed, is_random
+from robustcli.store.exports import records
 
-_CONTINUOUS_STEP = 0.02  # of a decision's range
-_MOST_IN_A_BLOCK = 50
-
-
-def _offsets(study: Study) -> Floats:
-    """In steps, the optimum first: the whole block of integers if it is small, else the axes."""
-    radius, box = (study.config.confirm or Confirm()).neighbours, decision_box(study)
-    steps = range(-radius, radius + 1)
-    axes = [step * axis for axis in np.eye(len(box)) for step in steps]
-    if len(steps) ** int(box.integers.sum()) <= _MOST_IN_A_BLOCK:
-        axes += map(
-            np.array, itertools.product(*(steps if whole else [0] for whole in box.integers))
-        )
-    offsets = np.vstack([np.zeros((1, len(box))), *axes])
-    return offsets[np.sort(distinct_rows(offsets)[0])]
-
-
-def most_runs(study: Study) -> int:
-    noisy = study.replications[0] > 1 and study.uncertain_factors
-    return len(_offsets(study)) * (study.config.confirm or Confirm()).runs * (2 if noisy else 1)
-
-
-def _places(study: Study, optimum: Floats) -> Floats:
-    """In the decisions' own units. Neighbours beyond a bound or a rule are left out."""
-    box, offsets = decision_box(study), _offsets(study)
-    moved = box.extended(box.to_unit(optimum) + _CONTINUOUS_STEP * offsets)
-    values = np.where(box.integers | (offsets == 0), optimum + offsets, moved)
-    unit = box.to_unit(values)
-    inside = ((unit >= -1e-12) & (unit <= 1 + 1e-12)).all(axis=1)
-    kept = inside & allowed_of(study, box).holds(unit)
-    kept[0] = True
-    return np.asarray(values[kept])
+_ANOTHER_DECISION = {"met": "better", "broken": "worse", "unclear": "unclear"}
 
 
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     options = study.config.confirm or Confirm()
-    optimum = context.directory.read("optimum")
-    places = _places(study, matrix(optimum, study.free_decisions)[0])
-    made = context.directory.provenance("simulations")
-    is_random = any(model.scatters) or bool(made and made.summary.get("seeded"))
-    fresh = FreshRuns(study, model, places, options.runs, is_random)
+    optimum = matrix(context.directory.read("optimum"), study.free_decisions)[0]
+    places = with_neighbours(optimum, allowed_of(study, decision_box(study)), options.neighbours)
+    is_noisy = any(model.scatters) or is_random(study, context.directory)
     with RunMaker(context) as maker:
+        fresh = FreshRuns(study, model, places, options.runs, is_noisy)
         runs = maker.results(fresh.design)
-    if (samples := fresh.samples(runs)) is None:
+        if not is_noisy and asks_for_seed(
+            study, maker.journal
+        ):  # its other runs were made elsewhere
+            fresh = FreshRuns(study, model, places, options.runs, True)
+            runs = maker.results(fresh.design)
+    if (estimates := fresh.estimates(runs)) is None:
         raise RobustError(f"too few of the runs at the optimum succeeded. {maker.first_failure}")
-    table = pd.DataFrame(_rows(study, model, fresh, samples, options))
+    table = pd.DataFrame(_rows(study, model, fresh, estimates, options))
     summary = _verdicts(study, table) | {"runs": len(runs), "confidence": options.confidence}
     summary |= {"failed": int((runs["_status"] != "ok").sum()), "journal": maker.journal.path.name}
     warnings = describe_failures(study, runs) + _warnings(study, table)
@@ -80,72 +58,48 @@ def _rows(
     study: Study,
     model: Model,
     fresh: FreshRuns,
-    samples: dict[int, dict[Any, Floats]],
+    estimates: dict[int, dict[Statistic, SampleEstimate]],
     options: Confirm,
-) -> list[dict[str, Any]]:
+) -> Iterator[dict[str, Any]]:
     """For each decision, a row for the objective, each constraint and each other statistic."""
-    problem = study.problem
-    functions: list[tuple[str, str, Expression]] = [
-        ("objective", problem.objective.text, problem.objective.expression)
-    ]
-    tested = [each for each in problem.constraints if statistics_in(each.expression)]
-    functions += [("constraint", str(each), each.expression) for each in tested]
+    objective, level = study.problem.objective, 1 - options.confidence
+    criteria = [objective, *(c for c in study.problem.constraints if statistics_in(c.expression))]
     shown = [s for s in study.reported_statistics if study.uncertain_factors or not s.is_spread]
-    functions += [("statistic", str(s), s) for s in shown if s not in [f[2] for f in functions]]
-    rows, at_optimum = [], None
-    for point, sampled in samples.items():
+    criteria += [Criterion(s, str(s)) for s in shown if s not in [c.expression for c in criteria]]
+    at_optimum = of_expression(objective.expression, fresh.decisions(0), estimates[0])
+    for point, own in estimates.items():
+        decisions = fresh.decisions(point)
         predicted = model.symbols(study.reported_statistics, fresh.points[point, None])
-        decisions = {name: np.asarray(value) for name, value in fresh.decisions(point).items()}
-        for at, (role, text, expression) in enumerate(functions):
-            levels = evaluate(expression, decisions | sampled) * np.ones(
-                len(next(iter(sampled.values())))
+        predicted.update((name, np.asarray(value)) for name, value in decisions.items())
+        for each in criteria:
+            found = of_expression(each.expression, decisions, own)
+            ends = (
+                each.expression.bounds
+                if isinstance(each.expression, Statistic)
+                else (-math.inf, math.inf)
             )
-            found = Sampled(float(levels[0]), levels[1:], fresh.freedom)
-            row = {
-                "_solution": "neighbour" if point else "optimum",
-                "_point": point,
-                **fresh.decisions(point),
-            }
+            lower, upper = np.clip(found.interval(options.confidence), *ends).tolist()
+            row = {"_solution": "neighbour" if point else "optimum", "_point": point, **decisions}
             row |= {
-                "_role": role,
-                "_function": text,
-                "_predicted": evaluate(expression, predicted | decisions).item(),
+                "_role": "objective" if each is objective else "statistic",
+                "_function": each.text,
             }
-            lower, upper = found.interval(options.confidence)
-            if isinstance(expression, Statistic):
-                lower, upper = np.clip([lower, upper], *expression.bounds).tolist()
+            row |= {"_predicted": evaluate(each.expression, predicted).item()}
             row |= {"_simulated": found.value, "_lower": lower, "_upper": upper}
-            row |= {"_p_value": math.nan, "_verdict": ""}
-            if role == "constraint":
-                row |= _test(
-                    found,
-                    tested[at - 1].bound,
-                    tested[at - 1].sign,
-                    1 - options.confidence,
-                    ("met", "broken"),
-                )
-            elif role == "objective" and at_optimum is not None:
+            row |= {"_p_value": math.nan, "_verdict": "", "_runs_needed": math.nan}
+            if isinstance(each, Constraint):
+                test = LimitTest(found, each.bound, each.sign, level)
+                row |= {"_role": "constraint", "_function": str(each)}
+                row |= {"_p_value": test.p_value, "_verdict": test.verdict}
+                if test.verdict == "unclear":
+                    row["_runs_needed"] = np.ceil(fresh.count * test.times_needed - 1e-6)
+            elif each is objective and point:
                 # Bonferroni: with many neighbours, one would otherwise look better by chance.
-                level = (1 - options.confidence) / (len(samples) - 1)
-                row |= _test(
-                    found - at_optimum, 0, problem.objective.sign, level, ("better", "worse")
-                )
-            elif role == "objective":
-                at_optimum = found
-            rows.append(row)
-    return rows
-
-
-def _test(
-    found: Sampled, bound: float, sign: int, level: float, words: tuple[str, str]
-) -> dict[str, Any]:
-    """One-sided t-tests. The p-value is small when the value is on the good side of the bound."""
-    signed = Sampled(sign * found.value, sign * found.resamples, found.freedom)
-    p_value = signed.chance_above(sign * bound)
-    verdict = words[0] if p_value < level else words[1] if p_value > 1 - level else "unclear"
-    if words[0] == "better" and abs(found.value) < 1e-300:
-        verdict = "unclear"
-    return {"_p_value": p_value, "_verdict": verdict}
+                test = LimitTest(found - at_optimum, 0, each.sign, level / (len(estimates) - 1))
+                is_told = abs(test.estimate.value) > 0 and (fresh.count > 1 or fresh.is_certain)
+                verdict = _ANOTHER_DECISION[test.verdict] if is_told else "unclear"
+                row |= {"_p_value": test.p_value, "_verdict": verdict}
+            yield row
 
 
 def _verdicts(study: Study, table: pd.DataFrame) -> dict[str, Any]:
@@ -172,3 +126,7 @@ def _warnings(study: Study, table: pd.DataFrame) -> list[str]:
         place = describe({name: better[name] for name in study.config.decisions})
         warnings.append(f"the neighbour at {place} is significantly better than the optimum")
     return warnings
+
+
+if not TYPE_CHECKING:
+    __getattr__ = moved_from(__name__)

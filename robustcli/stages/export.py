@@ -3,9 +3,9 @@
 import pandas as pd
 
 from robustcli.errors import InputError, suggestion
-from robustcli.stages.context import Context
-from robustcli.stages.freshness import require_fresh, written_by
-from robustcli.stages.graph import STAGES, writer
+from robustcli.pipeline.context import Context
+from robustcli.pipeline.freshness import require_fresh, written_by
+from robustcli.pipeline.graph import STAGES, writer
 
 
 def exported(context: Context, artifact: str) -> pd.DataFrame:

@@ -1,38 +1,45 @@
 """`fit`: metamodels of the runs, and how well they predict."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from robustcli.arrays import distinct_points
+from robustcli._moved import moved_from
+from robustcli.adapters import fit_warnings
+from robustcli.adapters.observations import (
+    Observations,
+    compressions_from_frame,
+    fit_settings,
+    observe,
+)
+from robustcli.adapters.solutions import decision_columns
 from robustcli.errors import Exit
+from robustcli.estimators.model import Model, model_of
+from robustcli.estimators.quadrature import Quadrature
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.trends import DEGREES
-from robustcli.robust.compressed_view import CompressedView
-from robustcli.robust.crossed import CrossedResponse
-from robustcli.robust.model import Model
-from robustcli.robust.statistics import REDUCTIONS, Statistic
-from robustcli.stages import fit_warnings
-from robustcli.stages.compressions import compressions_from_frame
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.fitting import FittedOutput, Fitter, Validated
-from robustcli.stages.graph import tabulated_statistics
-from robustcli.stages.observations import Observations
-from robustcli.stages.run_tables import factor_columns, failed_rows, matrix, read_runs
-from robustcli.stages.solutions import decision_columns
-from robustcli.stages.space import decision_box, environment_of, outlook_of
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.pipeline.facts import is_refined, tabulated_statistics
+from robustcli.problem.moments import REDUCTIONS
+from robustcli.problem.statistics import Statistic
+from robustcli.runs.tables import factor_columns, matrix, read_runs
 from robustcli.store.model_file import model_to_frame
+from robustcli.surrogates.base import FittedOutput, Validated
+from robustcli.surrogates.crossed import CrossedResponse
+from robustcli.surrogates.fit import Fitter
+from robustcli.surrogates.two_level import TwoLevelResponse
 
 
 def execute(context: Context) -> Outcome:
     study = context.study
     observations, warnings = observe(context, _all_runs(context))
     observations = _with_compressions(context, _in_reduced_domain(context, observations))
-    fitter = Fitter(observations)
+    fitter = Fitter(observations.data, fit_settings(observations))
     fitted = {output: fitter.fit(output) for output in study.config.outputs}
-    warnings += fit_warnings.about_failures(observations) + fitter.warnings
+    warnings += fit_warnings.about_failures(observations)
+    warnings += fit_warnings.about_layout(observations, fitter.layout, fitter.interpolated)
     warnings += fit_warnings.about_randomness(observations)
     warnings += fit_warnings.about_extrapolation(observations)
     if fitter.approach == 2 or (fitter.interpolated and not study.has_history):
@@ -40,12 +47,12 @@ def execute(context: Context) -> Outcome:
     for output, each in fitted.items():
         warnings += fit_warnings.about_output(observations, output, each)
 
-    model = build_model(observations, fitted)
+    model = model_of(observations.data, fitted)
     validated = [one for each in fitted.values() for one in each.models]
     missed = _missed(context, validated)
     tables = {
         "model": model_to_frame(model),
-        "moments": _moments(context, model, fitted),
+        "moments": _moments(observations, model, fitted),
         "validation": pd.concat([_validation(observations, one) for one in validated]),
     }
     summary = {
@@ -59,13 +66,13 @@ def execute(context: Context) -> Outcome:
 
 def _all_runs(context: Context) -> pd.DataFrame:
     runs = read_runs(context, "simulations")
-    if context.study.config.refine is None:
+    if not is_refined(context.study):
         return runs
     return pd.concat([runs, context.directory.read("refinements")], ignore_index=True)
 
 
 def _in_reduced_domain(context: Context, observations: Observations) -> Observations:
-    if context.study.config.refine is None or context.directory.provenance("domain") is None:
+    if not is_refined(context.study) or context.directory.provenance("domain") is None:
         return observations
     ends = observations.box.to_unit(matrix(context.directory.read("domain"), ["_low", "_high"]).T)
     return replace(
@@ -76,70 +83,37 @@ def _in_reduced_domain(context: Context, observations: Observations) -> Observat
 
 
 def _with_compressions(context: Context, observations: Observations) -> Observations:
-    config = context.study.config
-    if config.refine is None or context.directory.provenance("compression") is None:
+    if not is_refined(context.study) or context.directory.provenance("compression") is None:
         return observations
-    if config.fit.metamodel == "rsm":  # a polynomial of the output itself was asked for
+    if (
+        context.study.config.fit.metamodel == "rsm"
+    ):  # a polynomial of the output itself was asked for
         return observations
     found = compressions_from_frame(context.directory.read("compression"))
     return replace(observations, compressions=found)
 
 
-def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[str]]:
-    study = context.study
-    warnings = []
-    for name, value in study.constants.items():
-        matching = np.isclose(runs[name], value, rtol=1e-9, atol=0)
-        if not matching.all():
-            cause = f"the config fixes {name} at {value:.12g}"
-            warnings.append(f"{(~matching).sum()} runs were left out, as {cause}")
-            runs = runs[matching]
-    table = study.config.simulator.table
-    ours = context.directory.provenance("simulations")
-    source = study.file(table) if table and ours else context.directory.path("simulations")
-    label = str(source) + (" (at the values that the config fixes)" if warnings else "")
-    seeded = bool(ours and ours.summary.get("seeded"))
-    return Observations(
-        study, label, runs, decision_box(study), environment_of(study), seeded
-    ), warnings
-
-
-def build_model(observations: Observations, fitted: dict[str, FittedOutput]) -> Model:
-    study = observations.study
-    fixed = sorted(study.config.decisions.keys() & study.constants.keys())
-
-    return Model(
-        decisions=tuple(study.free_decisions),
-        box=observations.box,
-        fixed_names=tuple(fixed),
-        fixed_values=np.array([study.constants[name] for name in fixed]),
-        outputs=tuple(sorted(fitted)),
-        responses=tuple(fitted[output].response for output in sorted(fitted)),
-        explored=distinct_points(observations.decisions[observations.ok]),
-        failed=distinct_points(observations.decisions[failed_rows(observations.runs)]),
-        scatters=tuple(fitted[output].scatter for output in sorted(fitted)),
-        compressions=tuple(map(observations.compressions.get, sorted(fitted))),
-    )
-
-
-def _moments(context: Context, model: Model, fitted: dict[str, FittedOutput]) -> pd.DataFrame:
+def _moments(
+    observations: Observations, model: Model, fitted: dict[str, FittedOutput]
+) -> pd.DataFrame:
     """Approach 1 shows what its surfaces were fitted to, and Approach 2 what it predicts."""
-    points = next(iter(fitted.values())).points
-    columns = decision_columns(context.study, model, points)
+    study, points = observations.study, next(iter(fitted.values())).points
+    columns = decision_columns(study, model, points)
     for output, each in fitted.items():
-        response = getattr(each.response, "second", each.response)
+        response = (
+            each.response.second
+            if isinstance(each.response, TwoLevelResponse)
+            else model.response(output)
+        )
         if isinstance(response, CrossedResponse):
             values = response.observed(list(REDUCTIONS))
         else:
             values = response.values(list(REDUCTIONS), points)
         for kind, column in zip(REDUCTIONS, values.T, strict=True):
             columns[str(Statistic(kind, output))] = column
-        if isinstance(view := model.views[output], CompressedView):
-            mean = Statistic("mean", output)
-            columns[str(mean)] = view.values([mean], points)[:, 0]
-    if tails := tabulated_statistics(context.study):
-        outlook = replace(outlook_of(context.study), includes_noise=False)
-        found = replace(model, outlook=outlook).statistics(tails, points)
+    if tails := tabulated_statistics(study):
+        quadrature = Quadrature(observations.environment, study.config.seed)
+        found = replace(model, quadrature=quadrature).statistics(tails, points)
         columns |= {str(statistic): values for statistic, values in found.items()}
     return pd.DataFrame(columns)
 
@@ -190,3 +164,7 @@ def _missed(context: Context, models: list[Validated]) -> list[str]:
         for model in models
         if require is not None and not model.left_out.q2 >= require.q2
     ]
+
+
+if not TYPE_CHECKING:
+    __getattr__ = moved_from(__name__)

@@ -7,26 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustcli.adapters import ambiguity
+from robustcli.adapters.solutions import keeps_near_runs, read_model, solutions_frame, solver_for
 from robustcli.config.study import Study
 from robustcli.errors import Exit
-from robustcli.robust.ball import grow_ball
-from robustcli.robust.expressions import evaluate
-from robustcli.robust.margins import chance_met
-from robustcli.robust.model import Model
-from robustcli.robust.optimality import Optimality
-from robustcli.robust.solver import Solution, Solver, functions_of
+from robustcli.estimators.model import Model
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.problem.expressions import evaluate
 from robustcli.sampling.streams import stream
-from robustcli.stages import ambiguity
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import (
-    keeps_near_runs,
-    read_model,
-    records,
-    solutions_frame,
-    solver_for,
-)
-
-_EXTRAPOLATION = 0.1  # of a decision's range
+from robustcli.solver.ball import grow_ball
+from robustcli.solver.functions import functions_of
+from robustcli.solver.kkt import Optimality
+from robustcli.solver.safety import chance_met
+from robustcli.solver.solver import Solution, Solver
+from robustcli.store.exports import records
+from robustcli.tuning import WarningThresholds
 
 
 def execute(context: Context) -> Outcome:
@@ -131,7 +126,7 @@ def _first_order(
 
 def _doubts(model: Model, best: Solution) -> list[str]:
     low, high = model.explored.min(axis=0), model.explored.max(axis=0)
-    outside = np.maximum(low - best.point, best.point - high) > _EXTRAPOLATION
+    outside = np.maximum(low - best.point, best.point - high) > WarningThresholds.extrapolation
     doubts = [
         f"the optimum has {name} outside the range of the runs, where the model extrapolates"
         for name in np.array(model.decisions)[outside]

@@ -1,14 +1,10 @@
 """`pareto`: the optimum for each of a range of thresholds."""
 
+from robustcli.adapters.solutions import keeps_near_runs, read_model, solutions_frame, solver_for
 from robustcli.errors import Exit
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.solutions import (
-    keeps_near_runs,
-    read_model,
-    records,
-    solutions_frame,
-    solver_for,
-)
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.pipeline.facts import is_refined
+from robustcli.store.exports import records
 
 
 def execute(context: Context) -> Outcome:
@@ -30,7 +26,7 @@ def execute(context: Context) -> Outcome:
         warnings.append(
             f"{doubtful} of the frontier's {len(solutions)} points lie where runs failed"
         )
-    if context.study.config.refine and context.directory.provenance("domain"):
+    if is_refined(study) and context.directory.provenance("domain"):
         warnings.append("the frontier keeps to the domain that refine reduced for the optimum")
     summary = {
         "varied": varied.text,

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from robustcli.adapters.solutions import points_of, read_model
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.errors import InputError
-from robustcli.stages.context import Context
-from robustcli.stages.run_tables import check_domain, factor_columns
-from robustcli.stages.solutions import points_of, read_model
+from robustcli.pipeline.context import Context
+from robustcli.runs.tables import check_domain, factor_columns
 from robustcli.store.tables import Table, read_table
 
 

@@ -2,31 +2,31 @@
 
 import itertools
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robustcli.adapters.factors import decision_box
+from robustcli.adapters.observations import compressions_to_frame, observe
+from robustcli.adapters.sequential import policy_of
 from robustcli.arrays import Floats
 from robustcli.config.schema import Refine
 from robustcli.config.study import Study
-from robustcli.stages.compressions import compressions_to_frame
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.fit import observe
-from robustcli.stages.run_maker import RunMaker
-from robustcli.stages.run_tables import (
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.runs.maker import RunMaker
+from robustcli.runs.tables import (
     describe_failures,
     factor_columns,
     matrix,
     read_runs,
     runs_frame,
 )
-from robustcli.stages.search_state import SearchState
-from robustcli.stages.search_step import Searcher, Step
-from robustcli.stages.simulator_identity import history_hashes
-from robustcli.stages.solutions import records
-from robustcli.stages.space import decision_box
+from robustcli.sequential.policy import Proposal
+from robustcli.sequential.state import SearchState
+from robustcli.simulators.identity import history_hashes
+from robustcli.store.exports import records
 from robustcli.store.provenance import hash_json
 from robustcli.store.step_log import StepLog
 
@@ -35,7 +35,12 @@ def _log(context: Context, simulator: str) -> StepLog:
     """One per design and simulator. Another problem or budget goes on from the same steps."""
     study = context.study
     keys = study.settings("seed", "decisions", "environment", "correlation", "design")
-    identity = [simulator, keys, history_hashes(study), sorted(map(str, study.rules))]
+    identity = [
+        simulator,
+        keys,
+        history_hashes(study),
+        sorted(map(str, study.decision_constraints)),
+    ]
     log = StepLog(context.directory.root / "journal" / f"refine-{hash_json(identity)[:20]}.jsonl")
     if context.restart_search:
         log.forget()
@@ -46,17 +51,17 @@ def execute(context: Context) -> Outcome:
     study, options = context.study, context.study.config.refine
     assert options is not None
     first = observe(context, read_runs(context, "simulations"))[0]
-    searcher, runs, trace = Searcher(first, options), first.runs, list[dict[str, Any]]()
-    scenarios = _scenarios(study, runs) if searcher.approach == 1 else np.ones((1, 1))
+    policy, runs, trace = policy_of(first, options), first.runs, list[dict[str, Any]]()
+    scenarios = _scenarios(study, runs) if policy.local.approach == 1 else np.ones((1, 1))
     cost = len(scenarios) * study.replications[0]
-    state, stop, seconds = searcher.start(), "the budget is spent", 0.0
+    state, stop, seconds = policy.local.start(), "the budget is spent", 0.0
     with RunMaker(context) as maker, context.reporter.progress(options.budget) as advance:
         log = _log(context, maker.journal.path.name)
         while (room := (options.budget - len(runs) + len(first.runs)) // cost) > 0:
             started = time.monotonic()
             if len(trace) == len(log.steps):
                 maker.expect(min(room, options.batch) * cost)
-                step = searcher.step(runs, state, len(trace))
+                step = policy.propose(replace(first, runs=runs).data, state, len(trace))
                 if reason := _reason_to_stop(step, options, seconds):
                     stop = reason
                     break
@@ -77,12 +82,12 @@ def execute(context: Context) -> Outcome:
         "refinements": added,
         "trace": pd.DataFrame(trace, columns=None if trace else ["_step", "_runs"]),
     }
-    if options.domain_reduction and state.problem == searcher.problem:
+    if options.domain_reduction and state.problem == policy.local.problem_text:
         low, high = _ends(study, state)
         tables["domain"] = pd.DataFrame(
             {"_decision": study.free_decisions, "_low": low, "_high": high}
         )
-    if compressions := searcher.compressions(state):
+    if compressions := policy.local.compressions(state):
         tables["compression"] = compressions_to_frame(compressions)
     summary = {
         "runs": len(added),
@@ -100,7 +105,7 @@ def execute(context: Context) -> Outcome:
     return Outcome(tables, summary, warnings, this_time={"made": maker.made})
 
 
-def _reason_to_stop(step: Step, options: Refine, seconds: float) -> str:
+def _reason_to_stop(step: Proposal, options: Refine, seconds: float) -> str:
     if not len(step.values):
         return "no point is left to try"
     if options.seconds and seconds > options.seconds:
@@ -117,7 +122,7 @@ def _ends(study: Study, state: SearchState) -> Floats:
     return decision_box(study).settle(np.array(state.box))
 
 
-def _logged(study: Study, step: Step) -> dict[str, Any]:
+def _logged(study: Study, step: Proposal) -> dict[str, Any]:
     columns = factor_columns(
         study, dict(zip(study.free_decisions, step.best[:, None], strict=True)), 1
     )

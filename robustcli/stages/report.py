@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from robustcli.adapters.report_data import SENSITIVITY, with_model_data
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.pipeline.freshness import state_of, written_by
+from robustcli.pipeline.graph import stages_of
 from robustcli.report.drawing import Picture
 from robustcli.report.findings import Findings
 from robustcli.report.page import render
-from robustcli.stages import model_views
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.freshness import state_of, written_by
-from robustcli.stages.graph import stages_of
-from robustcli.stages.run_tables import read_runs
+from robustcli.runs.tables import read_runs
 from robustcli.store.files import replacing
 
 _LIBRARIES = ("robustcli", "numpy", "scipy", "pandas", "pyarrow")
@@ -46,9 +46,9 @@ def _findings(context: Context) -> Findings:
 
 def execute(context: Context) -> Outcome:
     findings = _findings(context)
-    sensitivity = pd.DataFrame(columns=model_views.SENSITIVITY)
+    sensitivity = pd.DataFrame(columns=SENSITIVITY)
     if "fit" in findings.summaries:
-        findings = model_views.with_views(context, findings)
+        findings = with_model_data(context, findings)
         sensitivity = findings.tables["sensitivity"]
     page, pictures = render(findings)
     root, before = context.directory.root, context.directory.provenance("sensitivity")

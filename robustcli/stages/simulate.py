@@ -1,23 +1,21 @@
 """`simulate`: the design's runs, each from the journal if it was ever made."""
 
-import contextlib
-import shutil
-import tempfile
-from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from robustcli._moved import moved_from
 from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
-from robustcli.simulators.runs import NO_RESULT, Result, Run
-from robustcli.stages.context import Context, Outcome
-from robustcli.stages.replications import replicated, until_precise
-from robustcli.stages.run_maker import Caller, RunMaker
-from robustcli.stages.run_tables import describe_failures, describe_run, read_runs, read_users_runs
-from robustcli.stages.simulator_setup import placeholder_warnings
+from robustcli.pipeline.context import Context, Outcome
+from robustcli.runs.maker import RunMaker
+from robustcli.runs.replications import replicated, until_precise
+from robustcli.runs.tables import describe_failures, describe_run, read_runs, read_users_runs
+from robustcli.simulators.identity import asks_for_seed
+from robustcli.simulators.kinds import kind_of
+from robustcli.simulators.runs import NO_RESULT
 
 
 def execute(context: Context) -> Outcome:
@@ -29,10 +27,10 @@ def execute(context: Context) -> Outcome:
     with RunMaker(context) as maker:
         if context.results_from is not None:
             return _import(context, design, context.results_from, maker)
-        for warning in placeholder_warnings(study, design):
+        for warning in kind_of(study).warnings(design):
             context.reporter.warn(warning)
         runs, imprecise = until_precise(study, design, maker.results)
-        seeded = maker.uses_seeds(runs)
+        seeded = asks_for_seed(study, maker.journal)
     summary = _counts(runs) | {"journal": maker.journal.path.name}
     summary |= {"waiting": summary["failed"], "seeded": seeded}
     if summary["failed"] == len(runs):
@@ -50,12 +48,13 @@ def _counts(runs: pd.DataFrame) -> dict[str, Any]:
 
 
 def _import(context: Context, design: pd.DataFrame, path: Path, maker: RunMaker) -> Outcome:
-    from robustcli.stages.imported_runs import import_results
+    from robustcli.runs.imports import import_results
 
     imported = import_results(context, design, path, maker.journal)
     runs = maker.recorded(design)
     waiting = runs["_error"] == NO_RESULT
     summary = _counts(runs[~waiting]) | {"runs": len(runs), "journal": maker.journal.path.name}
+    summary["seeded"] = asks_for_seed(context.study, maker.journal)
     summary["waiting"] = summary["missing"] = int(waiting.sum())
     warnings = describe_failures(context.study, runs[~waiting])
     if waiting.any():
@@ -87,21 +86,5 @@ def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
     return pd.concat([design, results.set_index(design.index)], axis=1)
 
 
-def call_simulator(
-    context: Context, runs: Sequence[Run], succeeded: Callable[[Run, Result], None]
-) -> None:
-    """Make runs that are not kept, and raise if one fails. With none, only load the simulator."""
-
-    def finished(ended: Sequence[Run], results: list[Result]) -> None:
-        for run, result in zip(ended, results, strict=True):
-            if result.status == "ok":
-                succeeded(run, result)
-
-    work = Path(tempfile.mkdtemp(prefix="robustcli-trial-"))
-    try:
-        with Caller(context, work) as caller:
-            caller.call(runs, finished)
-        shutil.rmtree(work)
-    finally:
-        with contextlib.suppress(OSError):
-            work.rmdir()  # the folder of a failed run stays, to be looked at
+if not TYPE_CHECKING:
+    __getattr__ = moved_from(__name__)

@@ -38,6 +38,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.has_seeds = False  # the simulator took one
         self._runs: dict[frozenset[str], dict[bytes, dict[str, float]]] = {}
         self._file: BinaryIO | None = None
         self._syncer = Syncer()
@@ -55,6 +56,7 @@ class Journal:
     def _remember(self, record: dict[str, Any]) -> None:
         inputs, seed, replication = record["inputs"], record["seed"], record["replication"]
         known = self._runs.setdefault(frozenset(inputs), {})
+        self.has_seeds |= seed is not None and not record.get("copied")
         if isinstance(replication, list):
             keys = run_keys(inputs, _ANY_SEED if seed is None else seed, replication)
             known.update(zip(keys, map(dict, record["outputs"]), strict=True))
@@ -93,14 +95,18 @@ class Journal:
         seeds: Any,
         replications: Any,
         outputs: Sequence[dict[str, float]],
+        copied: bool = False,
     ) -> None:
-        """Columns of runs, as one line. `seeds` may be None."""
+        """Columns of runs, as one line. `seeds` may be None.
+
+        Results that are `copied` from a table do not say whether their seeds were used.
+        """
         runs = {
             "inputs": {name: column.tolist() for name, column in inputs.items()},
             "seed": None if seeds is None else seeds.tolist(),
             "replication": replications.tolist(),
         }
-        self._append(runs, outputs)
+        self._append(runs | ({"copied": True} if copied else {}), outputs)
 
     def _append(self, runs: dict[str, Any], outputs: Any) -> None:
         record = runs | {"outputs": outputs}

@@ -1,7 +1,7 @@
 """A fitted model as a plain table: one row for each number, array, text or group in it.
 
-The class and field names below are part of the file format. Factorizations are not stored, since
-they follow from the rest.
+The names in `_RECORDS` and the classes' field names are part of the file format.
+Factorizations are not stored, since they follow from the rest.
 """
 
 import dataclasses
@@ -11,41 +11,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustcli.metamodels.compression import Compression
+from robustcli.arrays import Floats
+from robustcli.errors import InputError
+from robustcli.estimators.model import Model
 from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
-from robustcli.metamodels.replications import Scatter
+from robustcli.metamodels.noise import Scatter
 from robustcli.metamodels.stretch import Stretch
-from robustcli.robust.crossed import CrossedResponse
-from robustcli.robust.joint import JointResponse
-from robustcli.robust.model import Model
-from robustcli.robust.rsm import RsmResponse
-from robustcli.robust.surfaces import DeviationSurface, DirectSurface
-from robustcli.robust.two_level import TwoLevelResponse
+from robustcli.metamodels.transforms import Compression
 from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.weighted import Integration, Scenarios
+from robustcli.surrogates.crossed import CrossedResponse
+from robustcli.surrogates.joint import JointResponse
+from robustcli.surrogates.rsm import RsmResponse
+from robustcli.surrogates.surfaces import DeviationSurface, DirectSurface
+from robustcli.surrogates.two_level import TwoLevelResponse
 
-_RECORDS = {
-    record.__name__: record
-    for record in (
-        Model,
-        Box,
-        Axis,
-        Kriging,
-        Stretch,
-        Scenarios,
-        Integration,
-        JointResponse,
-        CrossedResponse,
-        DirectSurface,
-        DeviationSurface,
-        TwoLevelResponse,
-        RsmResponse,
-        PowerExponential,
-        Scatter,
-        Compression,
-    )
+_RECORDS: dict[str, type] = {
+    "Model": Model,
+    "Box": Box,
+    "Axis": Axis,
+    "Kriging": Kriging,
+    "Stretch": Stretch,
+    "Scenarios": Scenarios,
+    "Integration": Integration,
+    "JointResponse": JointResponse,
+    "CrossedResponse": CrossedResponse,
+    "DirectSurface": DirectSurface,
+    "DeviationSurface": DeviationSurface,
+    "TwoLevelResponse": TwoLevelResponse,
+    "RsmResponse": RsmResponse,
+    "PowerExponential": PowerExponential,
+    "Scatter": Scatter,
+    "Compression": Compression,
 }
+_STORED_NAMES = {record: name for name, record in _RECORDS.items()}
 _SCALARS = {"bool": bool, "int": int, "float": float}
 _COLUMNS = ["_part", "_type", "_text", "_shape", "_values"]
 
@@ -60,7 +60,7 @@ def _rows(part: str, value: Any) -> Iterator[tuple[Any, ...]]:
         return part, kind, text, np.array(array.shape, dtype=np.int64), array.ravel()
 
     if dataclasses.is_dataclass(value):
-        yield row(type(value).__name__)
+        yield row(_STORED_NAMES[type(value)])
         for field in dataclasses.fields(value):
             if field.metadata.get("stored", True):
                 yield from _rows(f"{part}.{field.name}", getattr(value, field.name))
@@ -81,22 +81,31 @@ def _rows(part: str, value: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def model_from_frame(frame: pd.DataFrame) -> Model:
+    """Raises InputError for a part that this release does not know, rather than leave it out."""
     members: dict[str, dict[str, Any]] = {}
     # Backwards, each group's members are complete when its own row comes.
     for part, kind, text, shape, values in frame[_COLUMNS].to_numpy()[::-1]:
-        own = members.pop(part, {})
-        value: Any
-        if kind in _RECORDS:
-            value = _RECORDS[kind](**own)
-        elif kind in _SCALARS:
-            value = _SCALARS[kind](values[0])
-        elif kind == "tuple":
-            value = tuple(reversed(own.values()))
-        elif kind == "array":
-            value = np.array(values).reshape(shape)
-        else:
-            value = KERNELS[text] if kind == "kernel" else text if kind == "text" else None
         group, _, name = part.rpartition(".")
+        try:
+            value = _value(kind, text, np.array(values).reshape(shape), members.pop(part, {}))
+        except KeyError as error:
+            raise InputError(f'part "{part}" has the unknown type "{error.args[0]}"') from error
+        except TypeError as error:
+            raise InputError(f'part "{part}" has other fields than a {kind}') from error
         members.setdefault(group, {})[name] = value
     model: Model = members[""]["model"]
     return model
+
+
+def _value(kind: str, text: str, numbers: Floats, members: dict[str, Any]) -> Any:
+    if kind in _SCALARS:
+        return _SCALARS[kind](numbers.item())
+    if kind == "kernel":
+        return KERNELS[text]
+    plain = {
+        "array": numbers,
+        "tuple": tuple(reversed(members.values())),
+        "text": text,
+        "none": None,
+    }
+    return plain[kind] if kind in plain else _RECORDS[kind](**members)

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from robustcli.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 METADATA_KEY = b"robustcli"
 
 

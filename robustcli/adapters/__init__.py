@@ -1,0 +1,1 @@
+"""From a config to arrays, and from results to tables and warnings."""

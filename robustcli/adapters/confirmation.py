@@ -1,0 +1,145 @@
+"""Runs on new seeds and new scenarios, the same at each of some decisions, and their estimates."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustcli._moved import formerly
+from robustcli.adapters.factors import decision_box, quadrature_of
+from robustcli.arrays import Floats
+from robustcli.config.schema import Confirm
+from robustcli.config.study import Study
+from robustcli.estimators.model import Model
+from robustcli.inference.confirmation import (
+    from_mean,
+    from_scenarios,
+    resampling_weights,
+    sample_of,
+    single_run,
+)
+from robustcli.inference.neighbours import neighbour_offsets
+from robustcli.inference.strata import has_strata, most_stratified_runs, strata_of
+from robustcli.problem.measures import Mean
+from robustcli.problem.samples import SampleEstimate
+from robustcli.problem.statistics import Statistic
+from robustcli.runs.tables import factor_columns, runs_frame, seeds_for
+from robustcli.sampling.streams import stream
+
+_FIRST_REPLICATION = 1_000_000  # beyond any of the design, so that the seeds are new
+_SAMPLE = "sample"  # the purpose of a run that is not for a worst case
+
+
+def most_runs(study: Study) -> int:
+    options = study.config.confirm or Confirm()
+    each = options.runs * (2 if study.replications[0] > 1 and study.uncertain_factors else 1)
+    each += sum(map(has_strata, study.problem.statistics)) * most_stratified_runs(options.runs)
+    return len(neighbour_offsets(decision_box(study), options.neighbours)) * each
+
+
+@formerly("samples")
+class FreshRuns:
+    """At each place, independent draws, and the strata of each worst case."""
+
+    def __init__(
+        self, study: Study, model: Model, places: Floats, count: int, is_random: bool
+    ) -> None:
+        self._study, self._places, self.points = study, places, model.box.to_unit(places)
+        quadrature, seed = quadrature_of(study), study.config.seed
+        environment = quadrature.environment
+        self._is_noisy, self.is_certain = is_random, not (is_random or len(environment))
+        self.count = 1 if self.is_certain else count
+        averaged = is_random and not quadrature.includes_noise
+        # Two replications in each scenario tell the noise from the environment's effect.
+        self._each = 2 if averaged and len(environment) else 1
+        self._pooled = not len(environment) and (averaged or not is_random)
+        self._model = replace(model, quadrature=replace(quadrature, includes_noise=self._each == 1))
+        sample = environment.scenarios("random", self.count, stream(seed, "confirm")).values
+        sample = np.repeat(np.resize(sample, (self.count, len(environment))), self._each, axis=0)
+        blocks = [(point, _SAMPLE, sample, np.zeros(len(sample))) for point in range(len(places))]
+        self._strata = {
+            (at, each): strata_of(
+                self._model, each, point, count, is_random, stream(seed, "strata")
+            )
+            for at, point in enumerate(self.points)
+            for each in filter(has_strata, study.problem.statistics)
+        }
+        for (point, statistic), strata in self._strata.items():
+            weights = np.repeat(strata.weights, strata.conditions.shape[1])
+            conditions = strata.conditions.reshape(len(weights), len(environment))
+            blocks.append((point, str(statistic), environment.from_unit(conditions), weights))
+        self.design = self._frame(blocks, is_random)
+        self.freedom = max(self.count - 1, 1)
+
+    def _frame(
+        self, blocks: list[tuple[int, str, Floats, Floats]], is_random: bool
+    ) -> pd.DataFrame:
+        study, (points, purposes, conditions, weights) = self._study, zip(*blocks, strict=True)
+        sizes = list(map(len, conditions))
+        values = np.hstack(
+            [np.repeat(self._places[list(points)], sizes, axis=0), np.vstack(conditions)]
+        )
+        replications = _FIRST_REPLICATION + np.concatenate(list(map(np.arange, sizes)))
+        frame = runs_frame(
+            study,
+            dict(zip(study.varying_factors, values.T, strict=True)),
+            _point=np.repeat(points, sizes),
+            _replication=replications * is_random,
+            _weight=np.concatenate(weights),
+        )
+        seeds = seeds_for(study, frame, replications)
+        return frame.assign(_seed=seeds, _purpose=np.repeat(purposes, sizes))
+
+    def decisions(self, point: int) -> dict[str, Any]:
+        values = dict(zip(self._study.free_decisions, self._places[point, :, None], strict=True))
+        columns = factor_columns(self._study, values, 1)
+        return {name: columns[name].item() for name in self._study.config.decisions}
+
+    def estimates(self, runs: pd.DataFrame) -> dict[int, dict[Statistic, SampleEstimate]] | None:
+        """For each place with enough results. None if the optimum has too few."""
+        sample, shape = (
+            runs[runs["_purpose"] == _SAMPLE],
+            (len(self._places), self.count, self._each),
+        )
+        ok = (sample["_status"] == "ok").to_numpy().reshape(shape).all(axis=2)
+        usable = 2 * (ok & ok[0]).sum(axis=1) > self.count
+        usable[runs["_point"][(runs["_purpose"] != _SAMPLE) & (runs["_status"] != "ok")]] = False
+        shared = ok[usable].all(axis=0)  # comparisons are paired
+        if not usable[0] or shared.sum() < min(2, self.count):
+            return None
+        self.freedom = max(int(shared.sum()) - 1, 1)
+        weights = resampling_weights(int(shared.sum()), stream(self._study.config.seed, "evidence"))
+        found: dict[int, dict[Statistic, SampleEstimate]] = {}
+        for point in map(int, np.flatnonzero(usable)):
+            for each in self._study.reported_statistics:
+                results = sample[each.output].to_numpy().reshape(shape)[point, shared]
+                estimate = self._estimate(each, point, results, weights, runs)
+                found.setdefault(point, {})[each] = estimate
+        return found
+
+    def _estimate(
+        self, statistic: Statistic, point: int, results: Floats, weights: Floats, runs: pd.DataFrame
+    ) -> SampleEstimate:
+        config, measure, quadrature = self._study.config, statistic.measure, self._model.quadrature
+        assert quadrature is not None
+        predicted = self._model.distribution(statistic.output, self.points[point])
+        sample_from = partial(sample_of, weights=weights, predicted=predicted)
+        means = results.mean(axis=1)
+        if len(results) > 1:
+            mean = Mean(statistic.output).from_sample(sample_from(means), None)
+        else:
+            mean = single_run(means[0], len(weights), self.is_certain)
+        if strata := self._strata.get((point, statistic)):
+            own = runs[(runs["_point"] == point) & (runs["_purpose"] == str(statistic))]
+            if measure.needs == "range" and not self._is_noisy:  # any run shows how bad it can be
+                mean = single_run(measure.side * (measure.side * means).max(), len(weights), True)
+            values = own[statistic.output].to_numpy()
+            return strata.estimate(values, mean, self.count, stream(config.seed, "worst"))
+        if self._pooled or len(results) == 1:
+            found = from_mean(measure, mean)
+            return found if self._pooled else replace(found, own_bounds=mean.own_bounds)
+        ambiguity = quadrature.ambiguity if measure.is_ambiguous else None
+        confidence = (config.confirm or Confirm()).confidence
+        return from_scenarios(measure, results, sample_from, ambiguity, confidence)

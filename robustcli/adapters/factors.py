@@ -1,0 +1,133 @@
+"""From a study's named factors to the boxes and distributions that the numerics take."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from robustcli import limits
+from robustcli.arrays import Floats
+from robustcli.config.histories import Listed, Observed
+from robustcli.config.study import Study
+from robustcli.errors import InputError
+from robustcli.estimators.quadrature import Quadrature
+from robustcli.pipeline.facts import constraints_on_decisions
+from robustcli.problem.expressions import Symbol
+from robustcli.sampling.allowed import Allowed
+from robustcli.sampling.axes import Axis, Box
+from robustcli.sampling.dependent import DependentEnvironment, normal_correlations
+from robustcli.sampling.distributions import FAMILIES, Distribution
+from robustcli.sampling.environment import Environment
+from robustcli.sampling.history import FEWEST_PER_CELL, History
+from robustcli.store.tables import read_table
+
+_LEAST_MASS = 1e-200
+
+
+def decision_box(study: Study) -> Box:
+    decisions = (study.config.decisions[name] for name in study.free_decisions)
+    return Box(tuple(Axis(*d.bounds, 0.0 if d.scale == "log" else 1.0, d.whole) for d in decisions))
+
+
+def allowed_of(study: Study, box: Box) -> Allowed:
+    constraints = constraints_on_decisions(study)
+
+    def excess(values: Floats) -> Floats:
+        symbols: dict[Symbol, Floats] = {n: np.asarray(v) for n, v in study.constants.items()}
+        symbols.update(zip(study.free_decisions, values.T, strict=True))
+        table = np.empty((len(values), len(constraints)))
+        for at, each in enumerate(constraints):
+            # Two constraints that state an equality leave no room but rounding.
+            rounding = 1e-13 * (abs(each.bound) or 1)
+            table[:, at] = np.nan_to_num(each.excess(symbols), nan=np.inf) - rounding
+        return table
+
+    return Allowed(box, excess)
+
+
+def environment_of(study: Study) -> Environment:
+    histories = _histories(study)
+    observed = {j: h.marginal(at) for h in histories for at, j in enumerate(h.columns)}
+    factors = tuple(
+        observed.get(j) or _distribution(study, name)
+        for j, name in enumerate(study.uncertain_factors)
+    )
+    names, ranks = study.rank_correlations
+    if not histories and not names:
+        return Environment(factors)
+    values, vectors = np.linalg.eigh(normal_correlations(ranks))
+    mixing = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    correlated = tuple(map(study.uncertain_factors.index, names))
+    return DependentEnvironment(factors, tuple(histories), correlated, mixing)
+
+
+def _refuse_many_cells(study: Study, histories: list[History]) -> None:
+    cells = math.prod(history.cell_count for history in histories)
+    if cells > limits.CELLS and any(each.measure.is_ambiguous for each in study.all_statistics):
+        cause = f"makes {cells:,} joint cells; the limit is {limits.CELLS:,}"
+        raise study.error(("environment",), cause)
+
+
+def quadrature_of(study: Study) -> Quadrature:
+    options = study.config.optimize
+    return Quadrature(
+        environment_of(study),
+        study.config.seed,
+        options.ambiguity.divergence,
+        options.ambiguity.alpha,
+        includes_noise=options.randomness == "include",
+    )
+
+
+def _distribution(study: Study, name: str) -> Distribution:
+    factor = study.environment[name]
+    low, high = factor.bounds
+    distribution = replace(FAMILIES[factor.dist](**factor.arguments), low=low, high=high)
+    key = study.key_of(name)
+    if not distribution.mass > _LEAST_MASS:
+        raise study.error(key, "the distribution has no probability between low and high")
+    if not distribution.axis.low < distribution.axis.high < float("inf"):
+        raise study.error(key, "the distribution is too narrow or too wide to compute with")
+    return distribution
+
+
+def _histories(study: Study) -> list[History]:
+    histories = []
+    by_file: dict[object, dict[str, Observed]] = {}
+    for column, name in enumerate(study.uncertain_factors):
+        factor = study.environment[name]
+        if isinstance(factor, Listed):
+            values, weights = np.array(factor.values), np.array(factor.weights, dtype=float)
+            histories.append(History.of_values(column, values, weights, factor.sample_size))
+        elif isinstance(factor, Observed):
+            by_file.setdefault(study.file(factor.data).resolve(), {})[name] = factor
+    histories += [_from_file(study, factors) for factors in by_file.values()]
+    _refuse_many_cells(study, histories)
+    return histories
+
+
+def _from_file(study: Study, factors: dict[str, Observed]) -> History:
+    path = study.file(next(iter(factors.values())).data)
+    columns = [factor.column or name for name, factor in factors.items()]
+    table = read_table(path, list(dict.fromkeys(columns)))
+    data = np.column_stack([table.numbers(column) for column in columns])
+    if len(data) < limits.FEWEST_OBSERVATIONS:
+        cause = f"too few observations: {len(data)}, and two cells of {FEWEST_PER_CELL} need"
+        raise InputError(f"{path}: {cause} {limits.FEWEST_OBSERVATIONS}")
+    for column, values in zip(columns, data.T, strict=True):
+        if not np.ptp(values):
+            cause = "has one value throughout; give it under simulator.parameters instead"
+            raise InputError(f'{path}: column "{column}" {cause}')
+        last, others = values[-1], values[:-1]
+        if abs(last) > 3 * np.abs(others).max() and math.isclose(last, others.sum(), rel_tol=1e-3):
+            raise table.error(-1, column, "is the sum of the rows above; remove that row")
+    asked = {name: factor.cells for name, factor in factors.items() if factor.cells}
+    for name, cells in asked.items():
+        key = (*study.key_of(name), "cells")
+        if cells != max(asked.values()):
+            raise study.error(key, f"the columns of {path.name} share their cells; give one number")
+        if cells * FEWEST_PER_CELL > len(data):
+            cause = f"too few observations: {cells} cells of {FEWEST_PER_CELL} need"
+            raise study.error(key, f"{cause} {cells * FEWEST_PER_CELL}, and {path} has {len(data)}")
+    places = tuple(map(study.uncertain_factors.index, factors))
+    return History.of_data(places, data, max(asked.values(), default=None))

@@ -1,0 +1,124 @@
+"""From a study and its table of runs to what the fit takes."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from robustcli._moved import formerly
+from robustcli.adapters.factors import decision_box, environment_of
+from robustcli.config.study import Study
+from robustcli.metamodels.selection import FitOptions, lssvm_options
+from robustcli.metamodels.transforms import Compression
+from robustcli.metamodels.trends import DEGREES
+from robustcli.pipeline.context import Context
+from robustcli.pipeline.facts import is_refined, limited_by_refine, table_of_runs
+from robustcli.runs.tables import failed_rows, matrix
+from robustcli.sampling.axes import Box
+from robustcli.sampling.environment import Environment
+from robustcli.simulators.identity import is_random
+from robustcli.surrogates.data import Dataset
+from robustcli.surrogates.fit import FitSettings
+
+_COMPRESSION = ["_output", "_low", "_high", "_scale"]
+
+
+@formerly(
+    "decisions",
+    "conditions",
+    "inputs",
+    "distances",
+    "ok",
+    "output",
+    "compressed",
+    "samples",
+    "require_variation",
+    "require_size",
+)
+@dataclass(frozen=True)
+class Observations:
+    """A table of runs with its study, for messages that name them. The numerics take `data`."""
+
+    study: Study
+    source: str  # the file to name in messages
+    runs: pd.DataFrame
+    box: Box
+    environment: Environment
+    is_seeded: bool = False
+    is_narrowed: bool = False
+    compressions: Mapping[str, Compression] = field(default_factory=dict)
+
+    @cached_property
+    def data(self) -> Dataset:
+        study, runs = self.study, self.runs
+        fixed = sorted(study.config.decisions.keys() & study.constants.keys())
+        return Dataset(
+            source=self.source,
+            names=tuple(study.varying_factors),
+            fixed={name: study.constants[name] for name in fixed},
+            box=self.box,
+            environment=self.environment,
+            values=matrix(runs, study.varying_factors),
+            outputs={name: np.asarray(runs[name], dtype=float) for name in study.config.outputs},
+            ok=np.asarray(runs["_status"] == "ok"),
+            failed=failed_rows(runs),
+            scenarios=runs["_scenario"].to_numpy(),
+            replications=runs["_replication"].to_numpy(),
+            seeds=runs["_seed"].to_numpy(),
+            weights=np.asarray(runs["_weight"], dtype=float),
+            is_random=self.is_seeded,
+            is_narrowed=self.is_narrowed,
+            compressions=self.compressions,
+        )
+
+    @property
+    def is_replicated(self) -> bool:
+        return bool(self.runs.duplicated(["_point", "_scenario"]).any())
+
+
+def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[str]]:
+    study, directory, warnings = context.study, context.directory, []
+    for name, value in study.constants.items():
+        matching = np.isclose(runs[name], value, rtol=1e-9, atol=0)
+        if not matching.all():
+            cause = f"the config fixes {name} at {value:.12g}"
+            warnings.append(f"{(~matching).sum()} runs were left out, as {cause}")
+            runs = runs[matching]
+    table = table_of_runs(study) if directory.provenance("simulations") else None
+    source = str(study.file(table) if table else directory.path("simulations"))
+    source += " (at the values that the config fixes)" * bool(warnings)
+    space = decision_box(study), environment_of(study)
+    return Observations(study, source, runs, *space, is_random(study, directory)), warnings
+
+
+def fit_settings(observations: Observations) -> FitSettings:
+    study = observations.study
+    fit, design = study.config.fit, study.config.design
+    may_be_random = table_of_runs(study) is not None or observations.is_seeded
+    options = FitOptions(
+        fit.kernel, fit.noise, may_be_random, DEGREES[fit.trend], fit.engine, is_refined(study)
+    )
+    return FitSettings(
+        options=lssvm_options(options) if fit.metamodel == "lssvm" else options,
+        is_polynomial=fit.metamodel == "rsm",
+        approach=design.approach,
+        sampling=design.sampling,
+        scenarios=design.scenarios,
+        two_level=(fit.two_level.points, fit.two_level.scenarios) if fit.two_level else None,
+        seed=study.config.seed,
+        limited=limited_by_refine(study),
+    )
+
+
+def compressions_to_frame(compressions: Mapping[str, Compression]) -> pd.DataFrame:
+    rows = [(output, *astuple(each)) for output, each in compressions.items()]
+    return pd.DataFrame(rows, columns=_COMPRESSION)
+
+
+def compressions_from_frame(frame: pd.DataFrame) -> dict[str, Compression]:
+    return {
+        output: Compression(*numbers)
+        for output, *numbers in frame[_COMPRESSION].to_numpy().tolist()
+    }

@@ -1,0 +1,103 @@
+"""What the report reads off the model itself: curves, distributions and Sobol indices."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from robustcli.adapters.factors import quadrature_of
+from robustcli.adapters.solutions import points_of, read_model
+from robustcli.arrays import Floats
+from robustcli.config.study import Study
+from robustcli.estimators.model import Model
+from robustcli.inference.sensitivity import shares
+from robustcli.pipeline.context import Context
+from robustcli.problem.statistics import Statistic
+from robustcli.report.findings import Curve, Findings
+from robustcli.sampling.streams import stream
+
+SENSITIVITY = ["_output", "_scope", "_factor", "_first", "_total"]
+_MOST_RUNS_SHOWN = 150
+
+
+def with_model_data(context: Context, findings: Findings) -> Findings:
+    study = context.study
+    model = replace(read_model(context), quadrature=quadrature_of(study))
+    best = points_of(model, findings.tables["optimum"])[0] if findings.optimum else None
+    findings = replace(
+        findings, tables=findings.tables | {"sensitivity": _sensitivity(study, model, best)}
+    )
+    if best is None:
+        return findings
+    curves = {str(each): _curves(findings, model, best, each) for each in study.problem.statistics}
+    return replace(findings, curves=curves, spreads=_spreads(findings, model, best))
+
+
+def _sensitivity(study: Study, model: Model, best: Floats | None) -> pd.DataFrame:
+    assert model.quadrature is not None
+    environment, rows = model.quadrature.environment, []
+    scopes = {"optimum": best} if best is not None and len(environment) else {}
+    for output in model.outputs:
+        for scope, point in (scopes | {"all": None}).items() if study.varying_factors else ():
+            names = study.varying_factors if point is None else study.uncertain_factors
+            rng = stream(study.config.seed, "sobol")
+            groups, indices = shares(
+                model.response(output).surrogate(None), model.box, environment, point, rng
+            )
+            labels = (" and ".join(names[j] for j in group) for group in groups)
+            rows += [(output, scope, name, *own) for name, own in zip(labels, indices, strict=True)]
+    return pd.DataFrame(rows, columns=SENSITIVITY)
+
+
+def _seen(findings: Findings, model: Model, statistic: Statistic) -> tuple[Floats, Floats | None]:
+    """Where runs were made within the box, and how far above the model they put the statistic."""
+    table = findings.tables["validation"]
+    own = table[table["_model"] == str(statistic)]
+    points = points_of(model, own) if len(own) else model.explored
+    rows = np.flatnonzero(((points > -1e-9) & (points < 1 + 1e-9)).all(axis=1))
+    rows = rows[:: 1 + len(rows) // _MOST_RUNS_SHOWN]
+    if own.empty or not len(rows):
+        return points[rows], None
+    return points[rows], own["_observed"].to_numpy()[rows] - model.statistics(
+        [statistic], points[rows]
+    )[statistic]
+
+
+def _curves(findings: Findings, model: Model, best: Floats, statistic: Statistic) -> list[Curve]:
+    study, box, curves = findings.study, model.box, []
+    score = special.ndtri((1 + study.config.bootstrap.confidence) / 2)
+    runs, residuals = _seen(findings, model, statistic)
+    for name in study.in_order(list(model.decisions)):
+        column = model.decisions.index(name)
+        steps = np.append(np.linspace(0, 1, 61 if len(box) < 4 else 21), best[column])
+        points = np.tile(best, (len(steps), 1))
+        points[:, column] = steps
+        points = np.unique(box.snap(points), axis=0)
+        places = box.settle(points)[:, column]
+        values, errors = (
+            ask([statistic], points)[statistic] for ask in (model.statistics, model.standard_errors)
+        )
+        moved = (
+            None
+            if residuals is None
+            else np.interp(runs[:, column], points[:, column], values) + residuals
+        )
+        curves.append(
+            Curve(name, places, values, score * errors, box.settle(runs)[:, column], moved)
+        )
+    return curves
+
+
+def _spreads(
+    findings: Findings, model: Model, best: Floats
+) -> dict[str, dict[str, tuple[Floats, Floats]]]:
+    study, spreads = findings.study, {}
+    solutions = {"recommended": best}
+    if len(classic := findings.tables["classic"]):
+        solutions["ignoring uncertainty"] = points_of(model, classic)[0]
+    for output in dict.fromkeys(statistic.output for statistic in study.problem.statistics):
+        found = {name: model.distribution(output, point) for name, point in solutions.items()}
+        if len(found["recommended"][1]) > 1:
+            spreads[output] = found
+    return spreads

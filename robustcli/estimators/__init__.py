@@ -1,0 +1,1 @@
+"""A statistic as a function of the decisions, with its posterior."""

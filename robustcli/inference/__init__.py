@@ -1,0 +1,1 @@
+"""Judging an answer: confidence regions, tests on fresh runs, and sensitivity."""

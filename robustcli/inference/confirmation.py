@@ -1,0 +1,189 @@
+"""What fresh runs say of statistics and limits: estimates, their bounds, and tests.
+
+The model only ever makes a bound more cautious, or takes known variation out of a sample.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from robustcli.arrays import Floats
+from robustcli.problem.divergences import AmbiguitySet
+from robustcli.problem.expressions import Expression, Symbol, enclose, evaluate, statistics_in
+from robustcli.problem.measures import Measure, Weighting
+from robustcli.problem.samples import Bounds, Sample, SampleEstimate, on_side
+from robustcli.problem.statistics import Statistic
+from robustcli.problem.tails import cvar
+from robustcli.tuning import Calibration
+
+_RESAMPLES = 400
+_MOST_TIMES = 1e12
+
+
+def resampling_weights(count: int, rng: np.random.Generator) -> Floats:
+    """As (resample, run), after a first row for the sample itself.
+
+    Their covariance is exactly that which makes a mean's error the textbook s / sqrt(n).
+    """
+    shifts = (
+        rng.dirichlet(np.ones(count), max(_RESAMPLES, min(2 * count, 4 * _RESAMPLES))) - 1 / count
+    )
+    if 1 < count <= len(shifts) // 2:
+        left, _, right = np.linalg.svd(shifts, full_matrices=False)
+        shifts = (
+            left[:, : count - 1]
+            @ right[: count - 1]
+            * math.sqrt(len(shifts) / (count * (count - 1)))
+        )
+    return np.vstack([np.full(count, 1 / count), 1 / count + shifts])
+
+
+def _skewness(values: Floats, weights: Floats) -> float:
+    deviations = values - weights @ values
+    variance = weights @ deviations**2
+    is_constant = variance <= (1e-12 * np.abs(values).max()) ** 2
+    return 0.0 if is_constant else float(weights @ (deviations / math.sqrt(variance)) ** 3)
+
+
+def sample_of(values: Floats, weights: Floats, predicted: tuple[Floats, Floats]) -> Sample:
+    """`predicted` is the model's distribution of the values, which knows of rare ones."""
+    count, (outputs, masses) = len(values), predicted
+    deviations, unseen = outputs - masses @ outputs, []
+    for side in (-1, 1):
+        # The next 1 / (n + 1) of the probability, by the model or by the sample's last gap.
+        squares = cvar((side * deviations[None]).clip(0) ** 2, masses, count / (count + 1))[0][0]
+        second, last = np.sort(side * values)[[-min(count, 2), -1]]
+        unseen.append(side * max(side * values.mean() + math.sqrt(squares), 2 * last - second))
+    if np.isin(values, (0, 1)).all():
+        unseen = [min(unseen[0], 0), max(unseen[1], 1)]
+    is_skewed = count < Calibration.runs_per_skewness * _skewness(outputs, masses) ** 2 or abs(
+        _skewness(values, weights[0])
+    ) > Calibration.skewness_errors * math.sqrt(6 / count)
+    return Sample(values, weights, (unseen[0], unseen[1]), is_skewed)
+
+
+def from_scenarios(
+    measure: Measure,
+    results: Floats,
+    sample_from: Callable[[Floats], Sample],
+    ambiguity: AmbiguitySet | None,
+    confidence: float,
+) -> SampleEstimate:
+    """`results` is (scenario, replication), and the measure is of each scenario's true mean.
+
+    Their noise spreads the observed means, so these are shrunk to the variance that is the
+    environment's. The bounds hold for any share of noise that an F-test leaves plausible.
+    """
+    (count, replications), means = results.shape, results.mean(axis=1)
+    if replications == 1 or not measure.counts_noise or not np.ptp(means):
+        return measure.from_sample(sample_from(means), ambiguity)
+    noise = results.var(axis=1, ddof=1).mean() / replications / means.var(ddof=1)
+    tails = (1 + np.array([-confidence, confidence])) / 2
+    ratios = np.append(1, special.fdtri(count - 1, count * (replications - 1), tails))
+    own, *others = (
+        measure.from_sample(sample_from(means - (1 - kept) * (means - means.mean())), ambiguity)
+        for kept in np.sqrt((1 - noise * ratios).clip(0))
+    )
+
+    def bounds(tail: float, times: float) -> tuple[float, float]:
+        lowers, uppers = zip(*(each.bounds(tail, times) for each in others), strict=True)
+        return min(lowers), max(uppers)
+
+    return replace(own, own_bounds=bounds)
+
+
+def single_run(value: float, size: int, is_exact: bool) -> SampleEstimate:
+    """Unless nothing is uncertain, one run bounds nothing."""
+    bounds: Bounds | None = None if is_exact else lambda tail, times: (-math.inf, math.inf)
+    return SampleEstimate.of(np.full(size, value), 1, bounds)
+
+
+def from_mean(measure: Measure, mean: SampleEstimate) -> SampleEstimate:
+    """With no environment, the output averaged over replications is one number."""
+
+    def at(means: Floats) -> Floats:
+        certain = Weighting(np.ones(1), has_steps=True)
+        return measure.reduce(np.nan_to_num(means)[:, None], certain)[0]
+
+    def bounds(tail: float, times: float) -> tuple[float, float]:
+        ends = at(np.array(mean.bounds(tail, times)))
+        return float(ends.min()), float(ends.max())
+
+    levels = at(mean.levels)
+    return mean if np.array_equal(levels, mean.levels) else mean.of(levels, mean.freedom, bounds)
+
+
+def of_expression(
+    expression: Expression,
+    decisions: Mapping[str, float],
+    estimates: Mapping[Statistic, SampleEstimate],
+) -> SampleEstimate:
+    """Means combine by their paired resamples, and all else by Bonferroni's inequality."""
+    if isinstance(expression, Statistic):
+        return estimates[expression]
+    used, some = statistics_in(expression), next(iter(estimates.values()))
+    known: dict[Symbol, Floats] = {name: np.asarray(value) for name, value in decisions.items()}
+    known.update((each, estimates[each].levels) for each in used)
+    levels = evaluate(expression, known) * np.ones(len(some.levels))
+
+    def bounds(tail: float, times: float) -> tuple[float, float]:
+        ranges: dict[Symbol, tuple[float, float]] = {n: (v, v) for n, v in decisions.items()}
+        for each in used:
+            ends = estimates[each].bounds(min(tail, 0.5) / len(used), times)
+            lower, upper = np.clip(ends, *each.bounds).tolist()
+            ranges[each] = lower, upper
+        return enclose(expression, ranges)
+
+    is_student = all(estimates[each].own_bounds is None for each in used)
+    freedom = min((estimates[each].freedom for each in used), default=1)
+    return SampleEstimate.of(levels, freedom, None if is_student else bounds)
+
+
+@dataclass(frozen=True)
+class LimitTest:
+    """One-sided tests of `sign * estimate <= sign * bound`, and of its opposite."""
+
+    estimate: SampleEstimate
+    bound: float
+    sign: int
+    level: float  # the chance of a wrong verdict
+
+    def _slack(self, tail: float, times: float = 1.0) -> tuple[float, float]:
+        """The most and the least that the limit may have, with rounding in its favour."""
+        lower, upper = on_side(self.estimate.bounds, self.sign)(tail, times)
+        limit = self.sign * self.bound + 1e-12 * abs(self.bound)
+        return limit - lower, limit - upper
+
+    @property
+    def verdict(self) -> str:
+        most, least = self._slack(self.level)
+        return "met" if least >= 0 else "broken" if most < 0 else "unclear"
+
+    @property
+    def p_value(self) -> float:
+        """The least level at which the limit would count as met."""
+        if self.estimate.own_bounds is None:
+            signed = self.estimate.of(self.sign * self.estimate.levels, self.estimate.freedom)
+            return signed.chance_above(self.sign * self.bound)
+        return _least(lambda tail: self._slack(min(tail, 1 - 1e-12))[1] >= 0, 1e-30, 1.0)
+
+    @property
+    def times_needed(self) -> float:
+        """How many times as many runs would give a verdict, if they were like these."""
+
+        def is_clear(times: float) -> bool:
+            most, least = self._slack(self.level, times)
+            return least >= 0 or most < 0
+
+        return _least(is_clear, 1.0, _MOST_TIMES) if is_clear(_MOST_TIMES) else math.inf
+
+
+def _least(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """From where on it holds, or else `high`: bisection on a logarithmic scale."""
+    for _ in range(45):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

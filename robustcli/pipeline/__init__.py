@@ -1,0 +1,1 @@
+"""The stages' declarations, staleness, and bringing a stage up to date."""

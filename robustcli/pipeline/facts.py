@@ -1,0 +1,37 @@
+"""The little that some stages need of sections that they do not depend on as a whole.
+
+A stage declares such a fact in place of the keys behind it, and reads it through the same
+function. So a changed threshold, say, does not make the design or the fit stale.
+"""
+
+from robustcli.config.study import Study
+from robustcli.problem.problem import Constraint
+from robustcli.problem.statistics import Statistic
+
+
+def is_refined(study: Study) -> bool:
+    return study.config.refine is not None
+
+
+def table_of_runs(study: Study) -> str | None:
+    return study.config.simulator.table
+
+
+def constraints_on_decisions(study: Study) -> list[Constraint]:
+    return study.decision_constraints
+
+
+def limited_by_refine(study: Study) -> list[str]:
+    """The outputs that only have limits on their mean, which a reduced domain fits differently."""
+    is_reduced = study.config.refine is not None and study.config.refine.domain_reduction
+    return sorted(study.problem.limits_on_means) if is_reduced else []
+
+
+def tabulated_statistics(study: Study) -> list[Statistic]:
+    """What `moments` has besides moments. None depends on a threshold, which must not refit."""
+    return [
+        each
+        for each in study.problem.statistics
+        if each.measure.needs != "moments"
+        and not (each.measure.is_probability or each.measure.is_ambiguous)
+    ]

@@ -1,0 +1,1 @@
+"""What is asked: statistics, expressions and constraints, with no model in sight."""

@@ -1,0 +1,153 @@
+"""What is to be optimized: an objective and its constraints."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustcli._moved import formerly
+from robustcli.arrays import Floats
+from robustcli.problem.expressions import Expression, Symbol, evaluate, statistics_in, substituted
+from robustcli.problem.statistics import Statistic
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """An expression, and whether less of it (sign 1) or more (sign -1) is better."""
+
+    expression: Expression
+    text: str
+    sign: int = 1
+
+
+@dataclass(frozen=True)
+class Constraint(Criterion):
+    """sign * expression <= sign * bound."""
+
+    bound: float = 0.0
+
+    @property
+    def relation(self) -> str:
+        return "<=" if self.sign > 0 else ">="
+
+    def excess(self, values: Mapping[Symbol, Floats]) -> Floats:
+        """By how much it is broken: it holds where this is not above 0."""
+        return self.sign * (evaluate(self.expression, values) - self.bound)
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.relation} {self.bound:.12g}"
+
+
+@formerly(rules="decision_constraints")
+@dataclass(frozen=True)
+class Problem:
+    objective: Criterion
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        return (self.objective, *self.constraints)
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return statistics_in(*(criterion.expression for criterion in self.criteria))
+
+    @property
+    def constrained_statistics(self) -> list[Statistic]:
+        return statistics_in(*(constraint.expression for constraint in self.constraints))
+
+    def with_bound(self, index: int, bound: float) -> "Problem":
+        constraints = list(self.constraints)
+        constraints[index] = replace(constraints[index], bound=bound)
+        return replace(self, constraints=tuple(constraints))
+
+    @property
+    def limits(self) -> Floats:
+        """Each constraint's bound times its sign, so that lower is always better."""
+        return np.array([each.sign * each.bound for each in self.constraints])
+
+    @property
+    def decision_constraints(self) -> tuple[Constraint, ...]:
+        """Those on the decisions alone."""
+        return tuple(each for each in self.constraints if not statistics_in(each.expression))
+
+    @property
+    def limits_on_means(self) -> dict[str, tuple[float, float]]:
+        """The outputs that it only limits in their mean, each with the span of these limits."""
+        bounds: dict[str, list[float]] = {}
+        others = statistics_in(self.objective.expression)
+        for each in self.constraints:
+            if isinstance(each.expression, Statistic) and each.expression.is_mean:
+                bounds.setdefault(each.expression.output, []).append(each.bound)
+            else:
+                others += statistics_in(each.expression)
+        used = {statistic.output for statistic in others}
+        return {
+            output: (min(own), max(own)) for output, own in bounds.items() if output not in used
+        }
+
+    def substituted(self, change: Callable[[Statistic], Expression]) -> "Problem":
+        objective = replace(
+            self.objective, expression=substituted(self.objective.expression, change)
+        )
+        constraints = (
+            replace(c, expression=substituted(c.expression, change)) for c in self.constraints
+        )
+        return Problem(objective, tuple(constraints))
+
+    def classic(self) -> "Problem | None":
+        """The problem as seen by someone who ignores the uncertainty, if anything is left of it."""
+        if _only_spread(self.objective) or _is_chance(self.objective):
+            return None
+        kept = replace(self, constraints=tuple(c for c in self.constraints if not _only_spread(c)))
+        return kept.with_quantiles().substituted(_at_the_mean)
+
+    def nominal(self) -> "Problem":
+        """The problem as seen by someone who takes the history's frequencies as exact."""
+        return self.substituted(_at_face_value)
+
+    def with_quantiles(self) -> "Problem":
+        """Each chance constraint as the bound on a quantile that says the same, and has a slope."""
+        return replace(self, constraints=tuple(map(_as_quantile, self.constraints)))
+
+
+def _only_spread(criterion: Criterion) -> bool:
+    used = statistics_in(criterion.expression)
+    return bool(used) and all(statistic.is_spread for statistic in used)
+
+
+def _is_chance(criterion: Criterion) -> bool:
+    return any(each.measure.is_probability for each in statistics_in(criterion.expression))
+
+
+def _at_the_mean(statistic: Statistic) -> Expression:
+    if statistic.measure.is_probability:
+        return 1.0  # within a larger expression, which no certain world can weigh
+    return statistic if statistic.is_spread else Statistic("mean", statistic.output)
+
+
+def _at_face_value(statistic: Statistic) -> Statistic:
+    return (
+        Statistic.of(statistic.measure.nominal()) if statistic.measure.is_ambiguous else statistic
+    )
+
+
+def _as_quantile(constraint: Constraint) -> Constraint:
+    chance = constraint.expression
+    if (
+        not isinstance(chance, Statistic)
+        or not chance.measure.is_probability
+        or chance.level is None
+    ):
+        return constraint
+    # As "the output is on `side` of the level with probability `needed` at least".
+    side, needed = -constraint.sign * chance.side, constraint.bound
+    needed, level = (needed, chance.level) if constraint.sign < 0 else (1 - needed, chance.level)
+    if constraint.sign > 0:  # the complement is strict
+        level -= side * 1e-9 * (abs(level) or 1)
+    if not 0 < needed <= 1:
+        return constraint
+    cumulative = needed if side > 0 else 1 - needed + 1e-9
+    return Constraint(
+        Statistic("quantile", chance.output, cumulative), constraint.text, side, level
+    )

@@ -1,0 +1,142 @@
+"""Calling the simulator: building it, and starting its workers when they are needed."""
+
+import contextlib
+import math
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from robustcli.config.study import Study
+from robustcli.errors import InputError, RobustError
+from robustcli.execution.bundle import Bundle
+from robustcli.execution.dispatch import dispatch
+from robustcli.execution.local import LocalPool
+from robustcli.pipeline.context import Context
+from robustcli.runs.tables import describe
+from robustcli.simulators.files import data_files
+from robustcli.simulators.identity import program_identity
+from robustcli.simulators.kinds import kind_of
+from robustcli.simulators.runs import Result, Run, Simulator
+
+if TYPE_CHECKING:
+    from robustcli.execution.cluster import DaskPool
+
+# The size of a vectorized call does not follow the number of jobs, since results must not.
+_CALLS, _FEWEST_PER_CALL, _MOST_PER_CALL = 8, 512, 20_000
+
+
+def simulator_of(study: Study, work: Path, repeat: bool = False) -> Simulator:
+    return kind_of(study).build(work, program_identity(study), repeat)
+
+
+def bundle_of(study: Study, simulator: Simulator) -> Bundle:
+    folder = study.path.parent.resolve()
+    data = [folder / Path(name).expanduser() for name in data_files(study)]
+    return Bundle.of(simulator, folder, [*kind_of(study).shipped_code(), *data])
+
+
+class Caller:
+    """The simulator and its workers, which start when first needed and stay for further runs."""
+
+    def __init__(self, context: Context, work: Path) -> None:
+        self._context, self._options = context, context.study.config.simulator
+        self.simulator = simulator_of(context.study, work, context.repeat_runs)
+        self._kind, self._work = kind_of(context.study), work.absolute()
+        self._stack = contextlib.ExitStack()
+        self._pool: LocalPool | DaskPool | None = None
+        self._is_loaded = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._stack.__exit__(kind, None, None)
+
+    def _new_pool(self, tasks: int) -> "LocalPool | DaskPool":
+        study, timeout = self._context.study, self._options.timeout
+        execution, jobs = study.config.execution, self._context.jobs
+        if execution.dask is None or not tasks:
+            return LocalPool(self.simulator, jobs, timeout, execution.threads, ready=tasks or 1)
+        from robustcli.execution.cluster import DaskPool
+
+        settings = execution.dask.model_dump(exclude_none=True)
+        bundle, note = bundle_of(study, self.simulator), self._context.reporter.note
+        return DaskPool(bundle, settings, jobs, timeout, execution.threads, note)
+
+    def _started(self, tasks: int) -> "LocalPool | DaskPool":
+        if self._pool is None:
+            self._pool = self._new_pool(tasks)
+            self._stack.enter_context(self._pool)
+        return self._pool
+
+    def expect(self, tasks: int) -> None:
+        """Let local workers load the simulator meanwhile. A cluster is asked for sure work only."""
+        if self._context.study.config.execution.dask is None:
+            self._started(tasks)
+
+    def _groups(self, runs: Sequence[Run]) -> Iterable[Sequence[Run]]:
+        if not self._options.vectorized:
+            return ([run] for run in runs)
+        size = min(max(math.ceil(len(runs) / _CALLS), _FEWEST_PER_CALL), _MOST_PER_CALL)
+        return (runs[at : at + size] for at in range(0, len(runs), size))
+
+    def call(
+        self,
+        runs: Sequence[Run],
+        finished: Callable[[Sequence[Run], list[Result]], None],
+        keep_going: bool = False,
+    ) -> None:
+        """Unless `keep_going`, raise for the first failure. With no runs, only load."""
+        failures: list[tuple[Run, Result]] = []
+
+        def report(ended: Sequence[Run], results: list[Result]) -> None:
+            for at, result in enumerate(results):
+                if result.status != "ok":
+                    results[at] = self.simulator.explained(ended[at], result)
+                    failures.append((ended[at], results[at]))
+            finished(ended, results)
+
+        try:
+            pool = self._started(len(runs))
+            if not self._is_loaded:
+                pool.load()
+                self._is_loaded = True
+            dispatch(pool, self._groups(runs), report, self._options.retries, keep_going)
+        except InputError as error:
+            key = (
+                ("execution", "dask")
+                if type(error) is not InputError
+                else ("simulator", self._kind.key)
+            )
+            raise self._context.study.error(key, str(error)) from error
+        if failures and not keep_going:
+            raise RobustError(self.failure(*min(failures, key=lambda pair: pair[0].number)))
+
+    def failure(self, run: Run, result: Result) -> str:
+        work = self._work
+        shown = work.relative_to(Path.cwd()) if work.is_relative_to(Path.cwd()) else work
+        error = result.error.replace(f"folder is {work.name}/", f"folder is {shown}/")
+        inputs = describe(run.inputs, most=None)
+        return f"{self._kind.name}: run {run.number} ({inputs}) failed: {error}"
+
+
+def call_simulator(
+    context: Context, runs: Sequence[Run], succeeded: Callable[[Run, Result], None]
+) -> None:
+    """Make runs that are not kept, and raise if one fails. With none, only load the simulator."""
+
+    def finished(ended: Sequence[Run], results: list[Result]) -> None:
+        for run, result in zip(ended, results, strict=True):
+            if result.status == "ok":
+                succeeded(run, result)
+
+    work = Path(tempfile.mkdtemp(prefix="robustcli-trial-"))
+    try:
+        with Caller(context, work) as caller:
+            caller.call(runs, finished)
+        shutil.rmtree(work)
+    finally:
+        with contextlib.suppress(OSError):
+            work.rmdir()  # the folder of a failed run stays, to be looked at

@@ -1,0 +1,1 @@
+"""Sequential sampling: which runs to make next."""

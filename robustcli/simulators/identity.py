@@ -1,0 +1,120 @@
+"""When two simulators count as the same, so that one's runs serve the other."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from robustcli.config.study import Study
+from robustcli.errors import InputError
+from robustcli.simulators.files import data_files
+from robustcli.simulators.kinds import kind_of
+from robustcli.simulators.own_code import fingerprints, former_hashes, is_own
+from robustcli.store.journal import Journal
+from robustcli.store.provenance import hash_file, hash_json
+from robustcli.store.run_directory import RunDirectory
+
+
+def code_hashes(study: Study) -> dict[str, str]:
+    return code_versions(study)[0]
+
+
+def code_versions(study: Study) -> list[dict[str, str]]:
+    """The hashes of the simulator's code, then those by which earlier releases knew the same."""
+    files = kind_of(study).code_files()
+    users = {label: hash_file(file) for label, file in files.items() if not is_own(file)}
+    examples = fingerprints(files)
+    return [users | own for own in (examples, *former_hashes(examples))]
+
+
+def _hashes(study: Study, key: str, names: list[str]) -> dict[str, str]:
+    for name in names:
+        if not study.file(name).is_file():
+            raise study.error(("simulator", key), f"there is no file {study.file(name)}")
+    return {name: hash_file(study.file(name)) for name in names}
+
+
+def data_hashes(study: Study) -> dict[str, str]:
+    templates = list(study.config.simulator.templates.values())
+    return _hashes(study, "files", data_files(study)) | _hashes(study, "templates", templates)
+
+
+def table_hash(study: Study) -> dict[str, str]:
+    table = study.config.simulator.table
+    return _hashes(study, "table", [] if table is None else [table])
+
+
+def history_hashes(study: Study) -> dict[str, str]:
+    for factor, name in study.history_files.items():
+        if not study.file(name).is_file():
+            raise study.error(
+                (*study.key_of(factor), "data"), f"there is no file {study.file(name)}"
+            )
+    return {name: hash_file(study.file(name)) for name in study.history_files.values()}
+
+
+def dakota_order(study: Study) -> dict[str, Any]:
+    """A Dakota driver may go by position, so here the order of the config's names counts."""
+    options = study.config.simulator
+    if options.protocol != "dakota":
+        return {}
+    return {"the order of names": [*study.inputs, *options.parameters, *study.config.outputs]}
+
+
+def _identity(study: Study, code: Mapping[str, str] | str) -> dict[str, Any]:
+    """`code` is the hashes of its files, or the version that stands in for them."""
+    keys = (f"simulator.{key}" for key in ("parameters", "templates", "stdin", "protocol"))
+    return {
+        "function": kind_of(study).called(),
+        "code": code if isinstance(code, str) else sorted(code.values()),
+        "data": data_hashes(study),
+        "parameters": study.settings(*keys) | dakota_order(study),
+    }
+
+
+def program_identity(study: Study) -> str:
+    """Of all that shapes a run's folder, which leaves out how the outputs are read from it."""
+    version = study.config.simulator.version
+    return hash_json(_identity(study, code_hashes(study) if version is None else version))
+
+
+def journal_names(study: Study, version: str | None) -> list[str]:
+    """Today's name, then former ones. Only contents count, so moving the study costs no runs."""
+    codes: Sequence[Mapping[str, str] | str] = (
+        code_versions(study) if version is None else [version]
+    )
+    results, kind = study.settings("simulator.results"), "code" if version is None else "version"
+    return [f"{kind}-{hash_json(_identity(study, code) | results)[:20]}.jsonl" for code in codes]
+
+
+def journal_files(study: Study, root: Path) -> tuple[Path, Path]:
+    """The simulator's journal in a run directory, and the one that it starts from.
+
+    They differ when `simulator.version` is first set: the runs of the present code carry over.
+    """
+
+    def found(version: str | None) -> Path:
+        paths = [root / "journal" / name for name in journal_names(study, version)]
+        return next(filter(Path.exists, paths), paths[0])
+
+    own = found(study.config.simulator.version)
+    if own.exists() or any(own.parent.glob("version-*")):
+        return own, own
+    return own, unversioned if (unversioned := found(None)).exists() else own
+
+
+def asks_for_seed(study: Study, journal: Journal) -> bool:
+    kind = kind_of(study)
+    return kind.takes_seed() or (kind.records_seed_use and journal.has_seeds)
+
+
+def is_random(study: Study, directory: RunDirectory) -> bool:
+    """Whether the simulator asks for a seed. An edit of its results does not change that."""
+    if (made := directory.provenance("simulations")) is not None:
+        return bool(made.summary.get("seeded"))  # `simulate` has looked already
+    if "is_random" not in directory.verdicts:
+        try:
+            found = asks_for_seed(study, Journal(journal_files(study, directory.root)[1]))
+        except InputError:  # a user's own runs need no simulator
+            found = False
+        directory.verdicts["is_random"] = found
+    return bool(directory.verdicts["is_random"])

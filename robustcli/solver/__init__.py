@@ -1,0 +1,1 @@
+"""The optimum and the frontier of a problem on a fitted model."""

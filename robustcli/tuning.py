@@ -1,0 +1,129 @@
+"""The constants that change answers, and what set them. Names in backticks are benchmarks.
+
+They are read when they are used, so a benchmark can vary one by assigning to it. Tolerances and
+the sizes of work arrays stay beside their code.
+"""
+
+
+class SelectionTuning:
+    """Which model is fitted to the runs."""
+
+    # Set with the functions of `fits` and `make accuracy` in view.
+    good_enough = 1e-8  # of the variance left unpredicted; no other model would do much better
+    near_rounding = 1e-6  # of the same; below it, the likelihood also gains from rounding
+    noticeable = 1e-4  # of the same; above it, a kink is looked for
+    heavy_tails = 5.0  # the kurtosis of residuals that suggests a kink; a normal's is 3
+    thorough_below = 60  # points; with more, a rival is fitted only if a first look is promising
+    promising = 0.03  # of log likelihood per point, which a climb may well make up
+    most_choice_points = 500  # rival models are compared on no more
+    most_likelihood_points = 1000  # hyperparameters are learnt from no more
+    close = 0.2  # of the usual distance between neighbours; closer points count as one there
+    points_per_bend = 6  # for each input, before its correlation length may vary
+    evidence_per_bend = 1.0  # the gain in log likelihood that this must bring
+    usual_bend = 1.0  # the std of a normal prior, which keeps few points from overfitting
+    direct_must_win_by = (
+        10.0  # a direct model of the std, which leave-one-out flatters at the edges
+    )
+
+    # By judgement, and checked on `noise`.
+    evidence_if_random = 1.0  # the gain in log likelihood that a noise term must bring
+    evidence_if_deterministic = 5.0  # the same, if the simulator takes no seed
+    by_chance = 0.03  # the share by which a rough kernel must win in noise
+    residuals_for_a_shape = 300  # with fewer, noise is taken as normal
+
+    # For the clustered runs of `refine`, set on `sequential` and `supply_chain`.
+    close_in_clusters = 0.06  # as `close`; the clusters hold what is known of the optimum
+    contradiction = 1.5  # the factor by which clusters may raise the process variance unchallenged
+    usual_deviation = 0.7  # the prior std of a log correlation length about their mean
+    cost_of_idleness = 4.0  # of log likelihood, for each input that is dropped
+    remoteness = 4.0  # the further noise one box width away, in stds of a run's own
+    fewest_near = 60  # runs on which a local fit is judged
+    tolerated_misfit = 1.25  # their mean squared standardized residual
+
+    # For the compression of a limited output, set on `limits` and `supply_chain`.
+    first_scale = 0.5  # of the results' root mean square distance from the limits
+    near_share = 0.4  # of the results, on whose exact values a model is judged
+    evidence_to_compress = 4.0  # in log likelihood
+    fewest_noise_stds = 2.0  # a smaller scale would bend the noise, and so shift the mean
+    most_shift = 0.1  # of the mean, in stds of the noise
+
+
+class Placement:
+    """Where a design and a quadrature rule put their points."""
+
+    # Set with the problems of `make accuracy` and `risk` in view.
+    edge_pull = 0.8  # 0 spaces a design's levels evenly, and 1 as Chebyshev's nodes
+    decay = 0.6  # how much less each further degree counts in a rule's moments
+    extra_variance = 2.0  # shared among the factors: fuller tails, at little cost in the weights
+
+    # By judgement: the window is wide enough for a gradient, and its bias is of second order.
+    window = 0.05  # of the nearer tail's probability, each way, for `quantile` and `prob`
+
+
+class Calibration:
+    """How wide the errors are taken to be."""
+
+    # With p parameters and n points, real errors were about 1 + 5 p / n times the formula's, on
+    # random smooth functions of 1 to 5 inputs and on `coverage`'s reactor.
+    widening = 5.0
+    widening_with_noise = 2.0  # a noise term leaves less to overfit
+    most_freedom = 8  # of Student's tails, without noise
+
+    # For `confirm`. The first is Cochran's rule. The rest are by judgement, and the tests simulate
+    # how often the verdicts that follow are wrong.
+    runs_per_skewness = 25  # times its square: the runs that a t-interval needs
+    skewness_errors = 2.0  # standard errors, beyond which a sample's own skewness counts
+    least_stratified_runs = 30  # that a worst case may take at each decision
+    neighbour_step = 0.02  # of a continuous decision's range
+
+
+class SequentialTuning:
+    """Which runs `refine` makes, and the answer that is drawn from them."""
+
+    # The paper's rule, and our reading of what it leaves open: Wan, Pekny and Reklaitis (2005).
+    separation = 3.0  # standard errors by which a tree's node must beat its sibling
+    exploring_share = 0.25  # of the design's size, over which variance gives way to improvement
+
+    # Set on `sequential`.
+    likely_gain = 0.3  # in standard errors, for which the model's own optimum is run
+    polishing_every = 4  # steps, one of which stays in the best valley
+    settled = 1e-3  # of the objective's std: below this gain, other valleys are tried
+    exhausted = 1e-6  # and below this one, the gaps between the runs
+    hopeful = 5e-3  # of a valley's gap to the best, which it must promise to close
+    doubt = 2.0  # standard errors by which a scenario may be worse than predicted
+
+    # Set on `supply_chain` and `limits`.
+    shrink = 0.8  # of the box, in a step that renews the model
+    grow = 1.1
+    signal_over_noise = 1.2  # below it the box stops shrinking, and below half of it grows
+    gaining = 0.3  # of the objective's std in the box: a gain that keeps the box's size
+    most_local_runs = 600  # in a step's model
+    growth_between_choices = 1.5  # of the runs, before the kind of model is chosen again
+    moved_at_once = 8  # with dozens of decisions, moving all of them seldom helps
+    cloud = (0.25, 0.375)  # the least and the most std of a wide move, in widths of the box
+    aimed = 2  # the points of a spread batch that stay as they were chosen
+    centres = (1.0, 0.4)  # of the way from the best decisions to the most promising
+    too_unsure = 3.0  # an answer's standard error, over that at the best tried decision
+    sure_enough = 2.0  # the same, where it retreats to; also its margin to a limit
+    many_decisions = 5  # from which on an answer stays in the runs' convex hull
+
+    # By judgement.
+    failure_sharpness = 4  # the power by which the chance of success falls towards a failure
+
+
+class WarningThresholds:
+    """When a user is warned. They change no number in a table."""
+
+    # All by judgement. The tests hold a case that warns and the smooth studies that must not.
+    poor_q2 = 0.9
+    large_miss = 0.15  # of the range; twice that at an edge, where leaving out extrapolates
+    visible = 2e-3  # of the variance, which is an error of 4.5% of the std
+    noisy = 0.02  # of the std of the observed values
+    unexplored = 0.25  # of a decision's range, with no run
+    overconfident = 3.0  # the root mean square of the standardized residuals
+    uncovered = 0.1  # of a factor's probability, beyond the runs
+    suspicious = 3.5  # standard errors, by a model that the run itself may have spoilt
+    wild = 10.0  # standard errors, by a model of its neighbours alone
+    times_worst = 5.0  # that model's worst miss, which a wild run must also pass
+    extrapolation = 0.1  # of a decision's range, between the optimum and the runs
+    probably = 0.8  # the share of draws that break a limit
