@@ -16,6 +16,7 @@ _Released = TypeVar("_Released")
 
 # Each of these is one module under both names, so patching it works under either.
 MOVED = {
+    "cli.terminal": "pipeline.terminal",
     "config.environment_checks": "config.checks",
     "metamodels.compression": "metamodels.transforms",
     "metamodels.lssvm": "metamodels.selection",

@@ -1,6 +1,7 @@
 """Errors that are the user's to mend, each with its exit code."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from enum import IntEnum
 
@@ -28,12 +29,29 @@ class NoDecisionError(RobustError):
     exit_code = Exit.INFEASIBLE
 
 
+class InfeasibleError(NoDecisionError):
+    """Every stage has run, and the tables hold the least-violating decision."""
+
+
 class PoorFitError(RobustError):
     exit_code = Exit.POOR_FIT
 
 
 class StaleError(RobustError):
     exit_code = Exit.STALE
+
+
+@contextlib.contextmanager
+def as_robust_errors() -> Iterator[None]:
+    """What the machine refuses gets a message and an exit code like any other failure."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # a command whose reader has gone ends quietly
+    except OSError as error:
+        raise RobustError(f"{error.filename or 'error'}: {error.strerror}") from error
+    except MemoryError as error:
+        raise RobustError("out of memory; finished runs are kept") from error
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

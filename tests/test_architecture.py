@@ -55,9 +55,9 @@ def test_every_part_has_its_place():
 
 @pytest.mark.parametrize("part", ORDER)
 def test_imports_run_one_way(part):
-    allowed, barred = ORDER[: ORDER.index(part) + 1], set() if part == "cli" else {"click"}
+    allowed, barred = ORDER[: ORDER.index(part) + 1], set()
     if part in BASICS + NUMERICS:
-        barred |= {"pandas", "pyarrow", "pathlib", "pydantic"}
+        barred |= {"click", "pandas", "pyarrow", "pathlib", "pydantic"}
     assert [
         f"{file.name}: {'.'.join(name)}"
         for file in files_of(part)

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from robustcli.cli.terminal import Terminal
-from robustcli.errors import Exit, RobustError
+from robustcli.errors import InfeasibleError, RobustError, as_robust_errors
+from robustcli.pipeline.terminal import Terminal
 
 if TYPE_CHECKING:
+    from robustcli.api import Study
     from robustcli.pipeline.context import Context
 
 _SHARED = (
@@ -51,6 +52,12 @@ class Invocation:
     as_json: bool
     result: dict[str, Any]  # printed at the end under --json
 
+    @functools.cached_property
+    def study(self) -> "Study":
+        from robustcli.api import Study
+
+        return Study(lambda: self.context)
+
     def show(self, text: str) -> None:
         if text and not self.as_json:
             click.echo(text)
@@ -76,6 +83,10 @@ def _context(
     from robustcli.store.run_directory import RunDirectory
 
     study = load_study(config, overrides)
+    if study.config.execution.dask is not None:
+        import logging
+
+        logging.disable()  # Dask goes on logging while it shuts down
     words = [str(config), *(("-r", str(run_dir)) if run_dir else ())]
     words += [word for override in overrides for word in ("--set", override)]
     directory = RunDirectory(run_dir or Path("runs", config.stem))
@@ -94,19 +105,16 @@ def study_command(work: Callable[..., int]) -> Callable[..., None]:
         result: dict[str, Any] = {}
         try:
             shared = {key: options.pop(key) for key in ("config", "run_dir", "overrides", "jobs")}
-            context = _context(terminal=Terminal(quiet, verbose), **shared)
-            code = work(Invocation(context, force, as_json, result), **options)
+            with as_robust_errors():
+                context = _context(terminal=Terminal(quiet, verbose), **shared)
+                code = work(Invocation(context, force, as_json, result), **options)
+        except InfeasibleError as error:  # the results have said so
+            code = error.exit_code
         except RobustError as error:
             code, result["error"] = error.exit_code, str(error)
         except _Interrupted as stop:
             code = 128 + stop.args[0]
             result["error"] = "interrupted; finished runs are kept, and the same command resumes"
-        except BrokenPipeError:
-            raise  # click ends quietly
-        except OSError as error:
-            code, result["error"] = Exit.FAILED, f"{error.filename or 'error'}: {error.strerror}"
-        except MemoryError:
-            code, result["error"] = Exit.FAILED, "out of memory; finished runs are kept"
         if "error" in result:
             click.echo(result["error"], err=True)
         if as_json:

@@ -3,7 +3,6 @@
 import atexit
 import gc
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +14,6 @@ from robustcli.errors import Exit, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from robustcli.pipeline.runner import Report
 
 _STAGE_HELP = {
     "design": "Choose the simulator runs to make.",
@@ -52,26 +49,13 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def _entry(report: "Report") -> dict[str, Any]:
-    return {"status": report.status, "exit_code": int(report.exit_code), **report.summary}
-
-
-def _update(invocation: Invocation, name: str, record: dict[str, Any], gap: str = "") -> int:
+def _show(invocation: Invocation, name: str, result: dict[str, Any], gap: str = "") -> None:
     from robustcli.cli.results import render
-    from robustcli.pipeline.freshness import require_accepted_fit
-    from robustcli.pipeline.graph import STAGES
-    from robustcli.pipeline.runner import update
+    from robustcli.pipeline.runner import Report
 
-    report = update(STAGES[name], invocation.context, invocation.force)
-    record.update(_entry(report))
-    if name == "report":
-        record["report"] = str(invocation.context.directory.root / "report.html")
-        report = replace(report, summary=record)
+    report = Report(name, result["status"], result["exit_code"], result)
     if text := render(invocation.context.study, report):
         invocation.show(gap + text)
-    if report.exit_code == Exit.POOR_FIT:
-        require_accepted_fit(invocation.context)
-    return report.exit_code
 
 
 _FROM = click.option(
@@ -86,24 +70,15 @@ _FROM = click.option(
 def _add_stage_command(name: str) -> None:
     @study_command
     def stage(invocation: Invocation, results_from: Path | None = None) -> int:
-        from robustcli.pipeline.graph import STAGES
+        def ended(name: str, result: dict[str, Any]) -> None:
+            invocation.result.update(result)
+            _show(invocation, name, result)
 
-        context = replace(
-            invocation.context,
-            repeat_runs=invocation.force and name == "simulate",
-            restart_search=invocation.force and name == "refine",
-            retry_failed=True,
-            results_from=results_from,
-        )
-        context = replace(context, study=context.study.with_section(name))
-        if reason := STAGES[name].skipped_because(context.study):
-            raise context.study.error((name,), f"nothing to do, as {reason}")
-        if results_from and context.study.config.simulator.table:
-            cause = "already holds the study's runs; add the rows of --from to it"
-            raise context.study.error(("simulator", "table"), cause)
         invocation.result["stage"] = name
-        with context.directory.locked():
-            return _update(replace(invocation, context=context), name, invocation.result)
+        invocation.study.run_stage(
+            name, force=invocation.force, results_from=results_from, on_stage=ended
+        )
+        return Exit.DONE
 
     describe = main.command(
         name, help=f"{_STAGE_HELP[name]}\n\nExample: robustcli {name} study.yaml"
@@ -123,18 +98,15 @@ def run(invocation: Invocation, until: str | None) -> int:
 
     Example: robustcli run study.yaml --set design.points=20 --until fit
     """
-    from robustcli.pipeline.graph import STAGES
 
-    stages = invocation.result["stages"] = {}
-    code: int = Exit.DONE
-    with invocation.context.directory.locked():
-        for name, stage in STAGES.items():
-            gap = "" if name in ("design", "simulate", "refine") else "\n"
-            if stage.is_part_of(invocation.context.study):
-                code = max(code, _update(invocation, name, stages.setdefault(name, {}), gap))
-            if name == until:
-                break
-    return code
+    def ended(name: str, result: dict[str, Any]) -> None:
+        _show(invocation, name, result, "" if name in ("design", "simulate", "refine") else "\n")
+
+    try:
+        invocation.study.run(until, force=invocation.force, on_stage=ended)
+    finally:
+        invocation.result["stages"] = invocation.study.results
+    return Exit.DONE
 
 
 @main.command()
@@ -145,17 +117,11 @@ def status(invocation: Invocation) -> int:
     Example: robustcli status study.yaml
     """
     from robustcli.cli.text_table import text_table
-    from robustcli.pipeline.freshness import state_of
-    from robustcli.pipeline.graph import stages_of
 
-    stages = stages_of(invocation.context.study)
-    states = {name: state_of(stage, invocation.context) for name, stage in stages.items()}
-    invocation.result["stages"] = {
-        name: {"status": state.name, "reason": state.reason} for name, state in states.items()
-    }
-    rows = [(name, state.name, state.reason) for name, state in states.items()]
+    states = invocation.result["stages"] = invocation.study.status()
+    rows = [(name, state["status"], state["reason"]) for name, state in states.items()]
     invocation.show(text_table(["stage", "status", ""], rows))
-    ready = all(state.name in ("fresh", "skipped") for state in states.values())
+    ready = all(state["status"] in ("fresh", "skipped") for state in states.values())
     return Exit.DONE if ready else Exit.STALE
 
 
@@ -169,9 +135,8 @@ def check(invocation: Invocation, trial: bool) -> int:
     """
     from robustcli.cli.results import size
     from robustcli.runs.tables import describe
-    from robustcli.stages.check import check as check_study
 
-    summary = check_study(invocation.context, trial)
+    summary = invocation.study.check(trial)
     invocation.result.update(summary)
     path = invocation.context.study.path
     invocation.show(f"{path} is valid: {size(summary)}, {summary['to_make']:,} still to make")
@@ -230,12 +195,7 @@ def predict(invocation: Invocation, points: Path, output: Path | None) -> int:
 
     Example: robustcli predict study.yaml candidates.csv -o predictions.csv
     """
-    from robustcli.pipeline.freshness import require_accepted_fit, require_fresh
-    from robustcli.stages.predict import predict as predict_at
-
-    require_fresh(["model"], invocation.context)
-    require_accepted_fit(invocation.context)
-    return _deliver(invocation, predict_at(invocation.context, points), output, "predictions")
+    return _deliver(invocation, invocation.study.predict(points), output, "predictions")
 
 
 @main.command()
@@ -247,9 +207,7 @@ def export(invocation: Invocation, artifact: str, output: Path | None) -> int:
 
     Example: robustcli export study.yaml design -o design.csv
     """
-    from robustcli.stages.export import exported
-
-    frame = exported(invocation.context, artifact)
+    frame = invocation.study.table(artifact)
     return _deliver(invocation, frame, output, artifact.removesuffix(".parquet"))
 
 

@@ -19,6 +19,8 @@ class Issues:
     lines: dict[Key, int] = field(default_factory=dict)
     overridden: set[Key] = field(default_factory=set)
     _found: dict[Key, tuple[int, str]] = field(default_factory=dict)
+    has_lines: bool = True  # a mapping has none
+    overridden_by: str = "--set"
 
     def _line(self, key: Key) -> int:
         return next(
@@ -31,9 +33,9 @@ class Issues:
         if by_option or (
             key not in self.lines and any(o[: len(key)] == key for o in self.overridden)
         ):
-            where = f"{self.file} (--set)"
+            where = f"{self.file} ({self.overridden_by})"
         else:
-            where = f"{self.file}:{line or self._line(key)}"
+            where = self.file + f":{line or self._line(key)}" * self.has_lines
         return f"{where}: {dotted(key)}" if key else where
 
     def add(self, key: Key, cause: str, line: int | None = None) -> None:

@@ -1,6 +1,7 @@
 """Loading a study: the file, then `--set`, then every check."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from robustcli.config import messages
 from robustcli.config.base import as_list
 from robustcli.config.checks import check_combinations, check_names
 from robustcli.config.goals import read_problem, read_trade_off
-from robustcli.config.issues import Issues
+from robustcli.config.issues import Issues, Key
 from robustcli.config.parser import Names
 from robustcli.config.schema import Config
 from robustcli.config.study import Study, error_name
@@ -20,14 +21,23 @@ from robustcli.errors import InputError
 from robustcli.store.text import read_bytes, readings
 
 
-def load_study(path: Path, overrides: Sequence[str] = ()) -> Study:
-    issues = Issues(str(path))
-    data = read_yaml(next(readings(read_bytes(path, limits.CONFIG_BYTES))), issues)
+def load_study(
+    path: Path,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    content: Mapping[str, Any] | None = None,
+) -> Study:
+    """`overrides` are as typed after `--set`, or values by dotted key. `content` stands in for
+    the file."""
+    if content is None:
+        issues = Issues(str(path))
+        data = read_yaml(next(readings(read_bytes(path, limits.CONFIG_BYTES))), issues)
+    else:
+        issues = Issues("config", has_lines=False)
+        data = _as_read(content, (), issues)
     if not isinstance(data, dict):
         issues.add((), "expected the keys decisions, simulator, outputs and optimize")
         raise issues.error()
-    for override in overrides:
-        _override(data, override, issues)
+    _override(data, overrides, issues)
     # A section with everything commented out is as good as none.
     data = {k: v for k, v in data.items() if v is not None or k not in Config.model_fields}
     if isinstance(data.get("simulator"), dict) and data["simulator"].get("parameters", 0) is None:
@@ -68,22 +78,57 @@ def _section(data: dict[str, Any], name: str) -> dict[str, Any]:
     return section if isinstance(section, dict) else {}
 
 
-def _override(data: dict[str, Any], override: str, issues: Issues) -> None:
-    dotted, equals, text = override.partition("=")
-    key = tuple(dotted.strip().split("."))
-    if not equals or not all(key):
-        raise InputError(f"--set {override}: expected KEY=VALUE, as in design.points=20")
-    issues.overridden.add(key)
-    holder: Any = data
-    for depth, name in enumerate(key):
+def _override(
+    data: dict[str, Any], overrides: Sequence[str] | Mapping[str, Any], issues: Issues
+) -> None:
+    if isinstance(overrides, Mapping):
+        issues.overridden_by = "overrides"
+        for dotted, value in overrides.items():
+            holder, key = _holder(data, str(dotted), f"overrides: {dotted}", issues)
+            holder[key[-1]] = _as_read(value, key, issues)
+        return
+    for override in overrides:
+        dotted, equals, text = override.partition("=")
+        if not equals or not all(dotted.strip().split(".")):
+            raise InputError(f"--set {override}: expected KEY=VALUE, as in design.points=20")
+        holder, key = _holder(data, dotted, f"--set {override}", issues)
+        holder[key[-1]] = read_yaml(text, issues, tuple(map(str, key)))
+
+
+def _holder(data: dict[str, Any], dotted: str, given: str, issues: Issues) -> tuple[Any, Key]:
+    """The section or list that holds a dotted key, made if need be, and the key's parts."""
+    names = tuple(dotted.strip().split("."))
+    issues.overridden.add(names)
+    holder: Any = None
+    inner: Any = data
+    for depth, name in enumerate(names):
+        holder = inner
         slot: str | int = name
         if isinstance(holder, list) and name.isdecimal() and int(name) < len(holder):
             slot = int(name)
-            issues.overridden.add(key[:depth])
+            issues.overridden.add(names[:depth])
         elif not isinstance(holder, dict):
-            raise InputError(f'--set {override}: {".".join(key[:depth])} has no part "{name}"')
+            raise InputError(f'{given}: {".".join(names[:depth])} has no part "{name}"')
         elif holder.get(name) is None:
             holder[name] = {}
-        if depth == len(key) - 1:
-            holder[slot] = read_yaml(text, issues, key)
-        holder = holder[slot]
+        inner = holder[slot]
+    return holder, (*names[:-1], slot)
+
+
+def _as_read(value: Any, key: Key, issues: Issues) -> Any:
+    """A copy of a caller's value, in the types that a YAML file gives."""
+    if len(key) > limits.NESTING:
+        issues.add(key[:1], f"nested deeper than the limit of {limits.NESTING} levels")
+        raise issues.error()
+    value = value.tolist() if hasattr(value, "tolist") else value  # from NumPy or pandas
+    if isinstance(value, Mapping):
+        return {str(k): _as_read(v, (*key, str(k)), issues) for k, v in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_read(item, (*key, at), issues) for at, item in enumerate(value)]
+    if callable(value):
+        issues.add(key, 'runs are made in other processes, so name it, as in "sim.py:simulate"')
+    elif isinstance(value, os.PathLike):
+        return os.fspath(value)
+    elif not isinstance(value, str | int | float | None):
+        issues.add(key, f"a config cannot hold a {type(value).__name__}")
+    return value

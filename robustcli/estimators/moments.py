@@ -14,6 +14,7 @@ from robustcli.problem.statistics import Statistic
 from robustcli.surrogates.base import Response, Surrogate
 from robustcli.surrogates.joint import JointSurrogate
 from robustcli.surrogates.rsm import RsmResponse
+from robustcli.surrogates.transformed import TransformedResponse
 
 
 def draw_moments(
@@ -80,4 +81,8 @@ class MomentEstimator(Estimator):
     def paths(self, points: Floats, resampling: Resampling) -> Floats:
         if resampling.method == "percentile":
             return self.draws(points, resampling)
+        if isinstance(self.response, TransformedResponse) and self.statistic.is_mean:
+            # Errors are normal in the modelled units. A slope would carry far points past a limit.
+            modelled = MomentEstimator(self.statistic, self.response.inner, None)
+            return self.response.transform.inverse(modelled.paths(points, resampling))
         return super().paths(points, resampling)

@@ -1,5 +1,6 @@
 """`predict`: the statistics at a user's own decisions, with their standard errors."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +14,40 @@ from robustcli.config.study import Study
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
 from robustcli.runs.tables import check_domain, factor_columns
-from robustcli.store.tables import Table, read_table
+from robustcli.store.tables import Table, read_table, table_of
 
 
-def predict(context: Context, path: Path) -> pd.DataFrame:
+def predict(context: Context, path: Path | pd.DataFrame) -> pd.DataFrame:
+    """At the rows of a file, or of a frame, which keeps its index and its columns."""
     study, model = context.study, read_model(context)
-    table = read_table(path, model.decisions, model.fixed_names)
+    read: Any = table_of if isinstance(path, pd.DataFrame) else read_table
+    table: Table = read(path, model.decisions, model.fixed_names)
     values = {name: _decision(context, table, name) for name in table.columns}
     if ignored := [name for name in study.environment if name in table.header]:
         cause = "the statistics are over the whole environment"
-        context.reporter.warn(f"{path}: ignoring {', '.join(ignored)}, as {cause}")
-    frame = _as_given(study, table, values)
-    points, statistics = points_of(model, frame), study.reported_statistics
-    with threadpool_limits(1):
-        estimates = model.statistics(statistics, points)
-        errors = model.standard_errors(statistics, points)
+        context.reporter.warn(f"{table.path}: ignoring {', '.join(ignored)}, as {cause}")
+    frame = path.copy() if isinstance(path, pd.DataFrame) else _as_given(study, table, values)
+    points, statistics = points_of(model, pd.DataFrame(values)), study.reported_statistics
+    estimates = errors = dict.fromkeys(statistics, np.empty(0))
+    if len(points):
+        with threadpool_limits(1):
+            estimates = model.statistics(statistics, points)
+            errors = model.standard_errors(statistics, points)
     for statistic in statistics:
         frame[str(statistic)], frame[f"se({statistic})"] = estimates[statistic], errors[statistic]
     return frame
+
+
+def as_frame(decisions: Any) -> pd.DataFrame:
+    """Whatever pandas makes a frame of. Single values by name are one row."""
+    if isinstance(decisions, pd.Series | Mapping) and not any(
+        map(np.ndim, dict(decisions).values())
+    ):
+        decisions = [decisions]
+    try:
+        return pd.DataFrame(decisions)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the frame: is no table: {error}") from error
 
 
 def _decision(context: Context, table: Table, name: str) -> Floats:

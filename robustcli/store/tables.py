@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from robustcli.arrays import Floats
 from robustcli.errors import InputError
 from robustcli.store.grids import Grid, Row, grids
 from robustcli.store.numbers import Notation, NumberError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_ROWS_ABOVE_HEADER = 100
 _SUMMARY = re.compile(
@@ -79,6 +82,16 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     raise InputError(f"{path}: {cause}; found: {', '.join(header)[:300]}")
 
 
+def table_of(frame: "pd.DataFrame", required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """A caller's own frame, whose rows go by their index."""
+    header, path = list(map(_text, frame.columns)), Path("the frame")
+    matches = _match([*required, *optional], header)
+    if missing := ", ".join(f'"{name}"' for name in required if name not in matches):
+        raise InputError(f"{path}: no column {missing}; found: {', '.join(header)[:300]}")
+    rows = [(row[0], row[1:]) for row in frame.itertuples(name=None)]
+    return Table(path, header, rows, _positions(str(path), header, matches), "")
+
+
 def _text(cell: Any) -> str:
     return "" if cell is None else str(cell).replace("\u200b", "").strip()
 
@@ -107,17 +120,22 @@ def _match(names: Sequence[str], header: list[str]) -> dict[str, list[int]]:
     return matches
 
 
-def _table(
-    path: Path, grid: Grid, header_row: int, header: list[str], matches: dict[str, list[int]]
-) -> Table:
+def _positions(place: str, header: list[str], matches: dict[str, list[int]]) -> dict[str, int]:
     claimed = list(itertools.chain.from_iterable(matches.values()))
     for name, found in matches.items():
         if len(found) > 1 or claimed.count(found[0]) > 1:
             candidates = " and ".join(f'{at + 1} ("{header[at]}")' for at in found)
             raise InputError(
-                f'{path}: row {header_row}: "{name}" matches ambiguously, column {candidates};'
+                f'{place}: "{name}" matches ambiguously, column {candidates};'
                 " give each column its exact name, once"
             )
+    return {name: at[0] for name, at in matches.items()}
+
+
+def _table(
+    path: Path, grid: Grid, header_row: int, header: list[str], matches: dict[str, list[int]]
+) -> Table:
+    columns = _positions(f"{path}: row {header_row}", header, matches)
     rows = []
     for number, cells in grid.rows():
         texts = [_text(cell) for cell in cells]
@@ -132,7 +150,7 @@ def _table(
     del rows[_summary_start(rows) :]
     if not rows:
         raise InputError(f"{path}: the table has a header and no rows")
-    return Table(path, header, rows, {name: at[0] for name, at in matches.items()}, grid.delimiter)
+    return Table(path, header, rows, columns, grid.delimiter)
 
 
 def _summary_start(rows: list[Row]) -> int:
