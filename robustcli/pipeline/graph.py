@@ -66,7 +66,8 @@ class Stage:
 def _factor_names(study: Study) -> dict[str, Any]:
     """A user's design says nothing of constants, so `simulate` watches them itself."""
     factors = {f"factor {name}": study.constants.get(name, "varies") for name in study.factors}
-    return factors | dakota_order(study)
+    whole = sorted(name for name, factor in study.factors.items() if factor.whole)
+    return factors | ({"the whole-number factors": whole} if whole else {}) | dakota_order(study)
 
 
 def _runs_without_result(study: Study, summary: dict[str, Any]) -> str:

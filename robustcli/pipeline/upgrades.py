@@ -14,6 +14,7 @@ _FULLY_RECORDED = 4  # the format from which a stage records all that it reads
 _SPACE = ("decisions", "environment", "correlation")
 _SOLVING = (*_SPACE, "outputs", "fit.", "the ")  # a derived setting's name starts with "the"
 _UNRECORDED = {
+    "simulate": ("the whole-number ",),
     "refine": ("fit.", "the "),
     "fit": ("the outputs ", "the use ", RANDOM),
     **dict.fromkeys(("optimize", "pareto", "bootstrap", "confirm"), _SOLVING),

@@ -8,16 +8,22 @@ from typing import TypeAlias
 
 import numpy as np
 
-from robustcli.arrays import Floats
+from robustcli.arrays import Floats, Ints
 from robustcli.tuning import Placement
 
 Reduced: TypeAlias = tuple[Floats, Floats]
 
 
+def _order(values: Floats, around: float | None = None) -> Ints:
+    """Of each row, from the lowest or from the nearest to `around`."""
+    rows = values[:1] if values.strides[0] == 0 else values  # one, to meet many weightings
+    keys = rows if around is None else np.abs(rows - around)
+    return np.broadcast_to(np.argsort(keys), values.shape)
+
+
 def average_between(values: Floats, weights: Floats, low: float, high: float) -> Reduced:
     """The mean of the quantiles from `low` to `high`. A scenario on a boundary counts in part."""
-    is_one_row = values.strides[0] == 0  # broadcast to meet many weightings
-    order = np.broadcast_to(np.argsort(values[:1] if is_one_row else values), values.shape)
+    order = _order(values)
     own = weights[order] if weights.ndim == 1 else np.take_along_axis(weights, order, axis=1)
     reached = np.cumsum(own, axis=1)
     if low < high:  # only the columns in which some row has a share
@@ -54,19 +60,17 @@ def probability(values: Floats, weights: Floats, bound: float, has_steps: bool) 
     pull = np.zeros(values.shape)
     if has_steps:
         return np.round(share, 12), pull
-    for row, (own, masses) in enumerate(
-        zip(values, np.broadcast_to(weights, values.shape), strict=True)
-    ):
+    orders, weights = _order(values, bound), np.broadcast_to(weights, values.shape)
+    for row in np.flatnonzero((share > 0) & (share < 1)):
         # The mean distance of twice the kernel's probability is about its half-width.
         near = 4 * Placement.window * min(share[row], 1 - share[row])
-        gaps = bound - own
-        widths, width_pull = average_between(np.abs(gaps)[None], masses, 0, near)
-        if len(inside := np.flatnonzero(np.abs(gaps) < widths[0])) and widths[0] > 4 * np.spacing(
-            abs(bound)
-        ):
-            scores, masses = gaps[inside] / widths[0], masses[inside]
+        reached = np.cumsum(weights[row, orders[row]])
+        nearest = orders[row, : np.searchsorted(reached, near) + 1]
+        gaps, masses = bound - values[row, nearest], weights[row, nearest]
+        width_pull = np.diff(reached[: len(nearest)].clip(max=near), prepend=0) / near
+        if (width := width_pull @ np.abs(gaps)) > 4 * np.spacing(abs(bound)):
+            scores = (gaps / width).clip(-1, 1)
             share[row] += masses @ (0.5 + 0.75 * scores - 0.25 * scores**3 - (scores >= 0))
-            density = masses * 0.75 * (1 - scores**2) / widths[0]  # Epanechnikov's kernel
-            pull[row] = (density @ scores) * width_pull[0] * np.sign(gaps)
-            pull[row, inside] -= density
+            density = masses * 0.75 * (1 - scores**2) / width  # Epanechnikov's kernel
+            pull[row, nearest] = (density @ scores) * width_pull * np.sign(gaps) - density
     return share.clip(0, 1), pull

@@ -15,6 +15,7 @@ from robustcli.arrays import Floats
 from robustcli.config.schema import Refine
 from robustcli.config.study import Study
 from robustcli.pipeline.context import Context, Outcome
+from robustcli.pipeline.facts import constraints_on_decisions
 from robustcli.runs.maker import RunMaker
 from robustcli.runs.tables import (
     describe_failures,
@@ -39,7 +40,7 @@ def _log(context: Context, simulator: str) -> StepLog:
         simulator,
         keys,
         history_hashes(study),
-        sorted(map(str, study.decision_constraints)),
+        sorted(map(str, constraints_on_decisions(study))),
     ]
     log = StepLog(context.directory.root / "journal" / f"refine-{hash_json(identity)[:20]}.jsonl")
     if context.restart_search:
