@@ -11,6 +11,25 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 
+def _refuse_skip(report):
+    """With FAIL_ON_SKIP=1 a skip is a failure. Under xdist, this runs in the worker."""
+    if os.environ.get("FAIL_ON_SKIP") == "1" and report.skipped and not hasattr(report, "wasxfail"):
+        path, line, reason = report.longrepr
+        report.outcome, report.longrepr = "failed", f"{reason} ({path}:{line}), with FAIL_ON_SKIP=1"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _refuse_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    """For a module that skips as a whole."""
+    return _refuse_skip((yield))
+
+
 @pytest.fixture
 def project(tmp_path):
     """The EOQ study in a folder of its own, with commands called in this process."""

@@ -5,6 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
+from programs import needs
 from project import call, eoq_cost
 from test_python_simulator import SMALL, wait_for, wait_until_all_ended
 
@@ -27,6 +28,7 @@ def assert_costs(project):
     assert runs["cost"].tolist() == pytest.approx(eoq_cost(**runs).tolist(), rel=1e-14)
 
 
+@needs("awk")
 def test_a_program_in_an_awkward_folder_started_from_elsewhere(shell, tmp_path):
     program(shell, f"echo working >&2\n{COST}")
     words = ("run", shell.folder / "study.yaml", "-r", shell.runs, "--until", "simulate", "-j", 2)
@@ -85,6 +87,7 @@ def test_values_round_trip_and_text_never_meets_a_shell(project, bounds):
     assert not list(project.folder.rglob("hacked"))
 
 
+@needs("awk")
 def test_an_unquoted_list_of_placeholders_and_a_script_without_permission(project):
     program(project)
     (project.folder / "sim.sh").chmod(0o644)
@@ -146,6 +149,7 @@ def test_a_failure_shows_its_inputs_its_log_and_its_folder(project, body, cause)
     assert project.calls == 1
 
 
+@needs("awk")
 def test_a_mended_pattern_reads_the_finished_runs_again(project):
     program(project, results={"patterns": {"cost": r"cost = (\d)\d"}})
     simulate(project)
@@ -156,6 +160,7 @@ def test_a_mended_pattern_reads_the_finished_runs_again(project):
     assert project.calls == 24
 
 
+@needs("awk")
 def test_retries_keep_each_attempts_log(project):
     program(project, f'[ $(wc -l < "$home/calls.log") -le 2 ] && exit 1\n{COST}', retries=2)
     simulate(project)
@@ -174,6 +179,7 @@ fi
 {COST}"""
 
 
+@needs("awk", "setsid")
 def test_a_timeout_leaves_no_process_and_only_that_run_is_repeated(project):
     program(project, HANGING, timeout=1, on_failure="skip")
     project.configure(
@@ -195,6 +201,7 @@ def test_a_timeout_leaves_no_process_and_only_that_run_is_repeated(project):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@needs("awk", "setsid")
 def test_a_signal_to_the_whole_group_leaves_no_process_and_resumes(project, number):
     program(project, HANGING)
     project("design")
@@ -209,6 +216,7 @@ def test_a_signal_to_the_whole_group_leaves_no_process_and_resumes(project, numb
     assert project.calls == 13
 
 
+@needs("awk")
 def test_a_dakota_driver(project):
     body = (
         """awk '$2=="Q"{Q=$1} $2=="a"{a=$1} $2=="K"{K=$1} $2=="functions"{n=$1}"""
@@ -230,6 +238,7 @@ def test_threads_are_capped(project, monkeypatch, options, threads):
     assert set(project.table("simulations")["cost"]) == {threads}
 
 
+@needs("awk")
 def test_jobs_change_nothing_even_with_failures(project):
     program(project, f'[ "$1" = 45000 ] && echo diverged && exit 3\n{COST}', on_failure="skip")
     tables = []

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from project import STAGES, Project, call
 
 COLUMNS = {
@@ -132,17 +131,16 @@ def test_a_run_with_nothing_to_do_loads_no_heavy_library(project):
     assert not loaded & {"pandas", "scipy", "matplotlib"}
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
 def test_reading_parquet_starts_no_thread_that_could_abort_the_exit(project):
     project("design")
     script = """
-import os, pathlib
+import pathlib, psutil
 from robustcli.store.grids import grids
 from robustcli.store.run_directory import RunDirectory
 import pandas
-directory, before = RunDirectory(pathlib.Path("runs/study")), os.listdir("/proc/self/task")
+directory, before = RunDirectory(pathlib.Path("runs/study")), psutil.Process().num_threads()
 print(len(directory.read("design")), len(list(next(grids(directory.path("design"))).rows())))
-print(len(os.listdir("/proc/self/task")) - len(before))
+print(psutil.Process().num_threads() - before)
 """
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=project.folder, text=True)
     assert printed.split() == ["250", "251", "0"]

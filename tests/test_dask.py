@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+from programs import needs
 from project import eoq_cost
 from test_command_simulator import COST
 from test_python_simulator import SMALL, wait_for, wait_until_all_ended
@@ -49,6 +50,7 @@ def cluster(tmp_path):
         yield ["--set", f"execution.dask.address={address}"], scheduler, workers
 
 
+@needs("awk")
 def test_a_killed_worker_changes_nothing_and_templates_travel(project, cluster):
     on_dask, _, workers = cluster
     project.write("rates.py", "RATE = 10")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from programs import needs
 from project import ROOT, call
 
 from robustcli.examples import inventory, mm1, noisy_functions, production, supply_chain
@@ -88,7 +89,7 @@ def test_every_config_has_a_design(tmp_path, name):
         ("eoq_cvar", {"Q": 27785, "cvar(cost, 0.95)": 104837}, 3e-4),
         ("queue", {"load": 0.75}, 0.03),
         ("inventory", {"mean(Total)": 118}, 0.03),
-        ("beam_program", {"_feasible": True}, 0),
+        pytest.param("beam_program", {"_feasible": True}, 0, marks=needs("awk")),
     ],
 )
 def test_configs_reach_the_optimum_that_they_state(tmp_path, name, expected, tolerance):

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from programs import needs
 from project import COUNTING_EOQ, eoq_cost
 
 from benchmarks.kills import survive_kills
@@ -95,6 +96,7 @@ def test_a_full_disk_is_reported_and_the_study_resumes(project):
     assert project.calls == 251
 
 
+@needs("awk")
 def test_kills_at_random_moments(tmp_path):
     outcomes = survive_kills(tmp_path, count=2, seed=1, until="optimize")
     assert [(each.same_tables, each.repeated <= 2) for each in outcomes] == [(True, True)] * 2

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from programs import needs
 from project import ROOT
 
 RECIPES = ROOT / "configs" / "recipes"
@@ -15,6 +16,7 @@ def run(project, *words):
     return subprocess.run(words, cwd=project.folder, env=env, capture_output=True, text=True)
 
 
+@needs("make", "grep")
 def test_the_makefile_builds_everything_and_then_settles(project):
     make = ["make", "-f", RECIPES / "Makefile", "SIMULATOR=sim.py"]
     assert run(project, *make, "all", "runs/study/pareto.csv").returncode == 0
@@ -27,6 +29,7 @@ def test_the_makefile_builds_everything_and_then_settles(project):
     assert project.calls == 250
 
 
+@needs("make", "grep")
 def test_the_makefile_refines_a_study_that_asks_for_it(project):
     def stages():
         plan = run(project, "make", "-n", "-f", RECIPES / "Makefile", "runs/study/model.parquet")
@@ -37,6 +40,7 @@ def test_the_makefile_refines_a_study_that_asks_for_it(project):
     assert stages() == ["design", "simulate", "refine", "fit"]
 
 
+@needs("make", "grep")
 def test_make_keeps_the_runs_when_a_stage_dies_after_writing_them(project):
     project.write("dies.sh", 'mkdir -p "$4"; echo whole > "$4/simulations.parquet"; kill -KILL $$')
     make = [

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+from programs import find, needs
 from project import Project, eoq_cost
 
 from robustcli.report.words import number, span
@@ -39,17 +40,12 @@ def full(tmp_path_factory):
     return project
 
 
+@needs("chromium")
 def test_the_page_in_a_browser(full, tmp_path):
     alone = shutil.copy(full.runs / "report.html", tmp_path)
     with sync_playwright() as playwright:
-        program = (
-            shutil.which("chromium")
-            or shutil.which("chromium-browser")
-            or shutil.which("google-chrome")
-        )
-        assert program, "this test needs Chromium or Chrome on the PATH"
         browser = playwright.chromium.launch(
-            executable_path=program, args=["--disable-background-networking"]
+            executable_path=find("chromium"), args=["--disable-background-networking"]
         )
         page, requests, errors = browser.new_page(offline=True), [], []
         page.on("request", lambda request: requests.append(request.url))

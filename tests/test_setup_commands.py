@@ -9,6 +9,7 @@ from pathlib import Path
 
 import jsonschema
 import pytest
+from programs import needs
 from project import ROOT, call
 
 from robustcli.cli.main import main
@@ -17,7 +18,7 @@ from robustcli.config.yaml_reader import read_yaml
 from robustcli.store.starters import examples
 
 
-@pytest.mark.parametrize("name", ["python", "program", "table"])
+@pytest.mark.parametrize("name", ["python", pytest.param("program", marks=needs("awk")), "table"])
 def test_the_starters_run_and_agree(tmp_path, name):
     assert (
         "Next: robustcli run 'my study/study.yaml'"
@@ -35,8 +36,14 @@ def test_every_example_starts_with_its_files(tmp_path):
     for name in names:
         assert call("init", name, name, cwd=tmp_path).code == 0
         assert call("status", f"{name}/study.yaml", cwd=tmp_path).code == 5
-    for name in ("beam_program", "minimax_f1", "inventory_table"):
-        assert call("check", f"{name}/study.yaml", "--trial", cwd=tmp_path).code == 0
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param("beam_program", marks=needs("awk")), "minimax_f1", "inventory_table"]
+)
+def test_a_started_example_passes_its_trial(tmp_path, name):
+    assert call("init", name, name, cwd=tmp_path).code == 0
+    assert call("check", f"{name}/study.yaml", "--trial", cwd=tmp_path).code == 0
 
 
 def test_init_overwrites_nothing(tmp_path):
@@ -67,6 +74,7 @@ def test_every_help_has_an_example(tmp_path, name):
     )
 
 
+@needs("bash")
 def test_completion_in_bash():
     script = """eval "$(robustcli completion bash)"; COMP_WORDS=($@); COMP_CWORD=$(($# - 1))
         _robustcli_completion robustcli; echo "${COMPREPLY[@]}" """
