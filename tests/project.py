@@ -40,6 +40,10 @@ def eoq_cost(Q, a, **_):
     return a * 12000 / Q + 10 * a + 0.15 * Q
 
 
+def eoq_std(Q):
+    return 800 * (12000 / Q + 10)
+
+
 @dataclass
 class Finished:
     code: int
@@ -123,6 +127,11 @@ class Project:
     @property
     def optimum(self):
         return self.table("optimum").iloc[0]
+
+    def predict(self, **decisions):
+        """The statistics and their standard errors at one decision."""
+        pd.DataFrame([decisions]).to_csv(self.folder / "point.csv", index=False)
+        return self("predict", "point.csv", "--json").json["predictions"][0]
 
     @property
     def calls(self):

@@ -47,7 +47,10 @@ def test_labels_pass_through_and_stay_text(project):
         "std(cost)",
         "se(std(cost))",
     ]
-    assert rows["mean(cost)"].tolist() == pytest.approx(eoq_cost(np.array([17000.5, 38400]), 8000))
+    assert rows["Q"].tolist() == [17000.5, 38400]
+    # Between the design's points, the model is only as exact as its standard error says.
+    errors = rows["mean(cost)"] - eoq_cost(rows["Q"], 8000)
+    assert (errors.abs() < 3.5 * rows["se(mean(cost))"]).all()
     assert "88260" in project("predict", "points.csv").out
 
 

@@ -109,13 +109,17 @@ def test_stochastic_kriging_beats_interpolation_on_a_queue_whatever_the_order_of
 def test_noise_is_kept_out_of_the_std_unless_it_is_included(project, design):
     study(project, "10 * Q + a + 1.5 * rng.normal()", "Q, a", environment=NORMAL, design=design)
     project("run", "--until", "optimize")
-    assert project.optimum["std(cost)"] == pytest.approx(1, abs=0.25)
+    # Seeds follow the last bits of the scenarios, so another processor draws other noise. Its n
+    # draws leave a's slope an error of 1.5 / sqrt(n), and the noise's own std a smaller one.
+    error = 1.5 / np.sqrt(project.table("simulations")["_seed"].nunique())
+    assert project.optimum["std(cost)"] == pytest.approx(1, abs=3.5 * error)
     included = {"minimize": "quantile(cost, 0.9)", "randomness": "include"}
     project.configure(optimize=included)
     assert project.rerun("--until", "bootstrap")[0][0] != "simulate"
-    assert project.optimum["std(cost)"] == pytest.approx(np.hypot(1, 1.5), abs=0.25)
+    assert project.optimum["std(cost)"] == pytest.approx(np.hypot(1, 1.5), abs=3.5 * error)
+    # The quantile has the mean's error, and 1.28 times the std's.
     assert project.optimum["quantile(cost, 0.9)"] == pytest.approx(
-        1.2816 * np.hypot(1, 1.5), abs=0.5
+        1.2816 * np.hypot(1, 1.5), abs=3.5 * np.hypot(1, 1.2816) * error
     )
 
 
