@@ -36,8 +36,12 @@ def test_degenerate_outputs(project, design, function, quantity, std):
     for name in ("moments", "validation", "optimum", "pareto", "bootstrap", "bootstrap_draws"):
         assert np.isfinite(project.table(name).select_dtypes("number")).all(axis=None), name
     region = project.table("bootstrap")
-    assert (region["_lower"] >= 0).all()
-    assert region["_violation"].between(0, 1).all()
+    # Each function is linear in a, so its mean is its value at the mean of a.
+    truth = np.where(region["_statistic"] == "std(cost)", std, function(region["Q"], 8000))
+    rounding = 1e-12 * truth
+    assert ((region["_lower"] - rounding <= truth) & (truth <= region["_upper"] + rounding)).all()
+    # The frontier's limit is the std itself: never broken if that is exactly 0, else half the time.
+    assert region["_violation"][3] == (pytest.approx(0.5, abs=3.5 * 0.5 / 200**0.5) if std else 0)
     assert region["_violation"][:2].tolist() == [0, 0]
 
 
@@ -50,7 +54,9 @@ def test_a_std_that_touches_zero_is_never_negative(project, design):
         optimize={"minimize": "std(cost)"},
     )
     assert project.optimum["Q"] == pytest.approx(31000, abs=5)
-    assert 0 <= project.table("bootstrap")["_lower"][0] <= project.optimum["std(cost)"] < 0.5
+    region = project.table("bootstrap").iloc[0]
+    assert 0 <= region["_lower"] <= 0.08 * abs(region["Q"] - 31000) <= region["_upper"]
+    assert project.optimum["std(cost)"] < 0.5
 
 
 @BOTH

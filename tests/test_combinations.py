@@ -5,6 +5,7 @@ import os
 
 import numpy as np
 import pytest
+from scipy import special
 
 OPTIONS = {
     "approach": [1, 2],
@@ -36,6 +37,40 @@ ENVIRONMENTS = {
     "data": {"a": {"data": "history.csv"}, "b": {"data": "history.csv"}},
     "mixed": {"a": VALUES, "b": NORMAL},
 }
+
+
+def true_ranges(study, x, rows, slack):
+    """Each statistic at x, by a large sample of the environment, if results are off by `slack`."""
+    kind, rng, count = study["environment"], np.random.default_rng(0), 40_000
+    z, other, noise = rng.standard_normal((3, count))
+    listed, masses = np.resize([0.7, 1, 1, 1.3], count), np.array([6, 6, 3, 1])
+    tie = 2 * np.sin(np.pi * 0.5 / 6)  # of normal scores, for a rank correlation of 0.5
+    uniform = 0.7 + 0.6 * special.ndtr(tie * z + np.sqrt(1 - tie**2) * other)
+    a, b, highest = {
+        "named": (rng.gamma(25, 0.04, count), 1, [0.04 * special.gammaincinv(25, 0.99865), 1]),
+        "correlated": (1 + 0.2 * z, uniform, [1.6, 1.3]),
+        "poisson": (np.resize(np.repeat(range(4), masses), count), 1, [3, 1]),
+        "values": (listed, 1, [1.3, 1]),
+        "data": (*np.resize(rows, (count, 2)).T, rows.max(axis=0)),
+        "mixed": (listed, 1 + 0.2 * z, [1.3, 1.6]),
+    }.get(kind, (np.ones(count), 1, [1, 1]))
+    error = 0.2 * (kind == "error")
+    average = 2 + 0.1 * (x + error * z - 6) ** 2 + 0.3 * a + 0.1 * b
+    y = average + 0.05 * noise * (study["noise"] == "included")
+    worst = 2 + 0.1 * (abs(x - 6) + 3 * error) ** 2 + np.dot([0.3, 0.1], highest)
+    off = np.array([-slack, slack])
+    return {
+        "mean": y.mean() + off,
+        "std": y.std() + off,
+        "var": (y.std() + off).clip(0) ** 2,
+        "quantile": np.quantile(y, 0.9) + off,
+        "cvar": np.sort(y)[-count // 10 :].mean() + off,
+        "prob": [(y <= 2.5 + each).mean() for each in off],
+        "worst": worst + off,
+        # These two lie between the plain statistic and the worst case.
+        "worst_mean": np.add([y.mean(), worst], off),
+        "worst_quantile": np.add([np.quantile(y, 0.7), worst], off),
+    }
 
 
 def walk(count, seed=0):
@@ -93,7 +128,11 @@ def test_a_combination(project, study):
     assert project.optimum["x"] == pytest.approx(
         6, abs=1.1 if "prob" in study["statistic"] else 0.5
     )
-    region = project.table("bootstrap")
-    assert (
-        (region["_lower"] <= region["_estimate"]) & (region["_estimate"] <= region["_upper"])
-    ).all()
+    # Noise that all points share passes for signal, so allow 3.5 of its standard errors. Without
+    # noise, allow as many for the sample that gives the truth.
+    replications = project.config["design"]["replications"]
+    slack = 3.5 * (0.3 / 40_000**0.5 if noise == "none" else 0.05 / replications**0.5)
+    for row in project.table("bootstrap").to_dict("records"):
+        low, high = true_ranges(study, row["x"], rows, slack)[row["_statistic"].split("(")[0]]
+        assert row["_lower"] <= high, row
+        assert low <= row["_upper"], row

@@ -58,7 +58,7 @@ def test_maximum_likelihood_on_dellinos_table_1_agrees_with_smt():
 def test_it_interpolates(seed, kernel):
     model, _ = random_model(seed, kernel)
     np.testing.assert_allclose(model.predict(model.x), model.y, atol=1e-8)
-    assert 0 <= model.variance(model.x).min() <= model.variance(model.x).max() < 1e-10
+    np.testing.assert_allclose(np.sqrt(model.variance(model.x)), 0, atol=1e-5)
 
 
 @given(seeds, kernels, st.sampled_from([0.0, 0.05]))

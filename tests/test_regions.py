@@ -32,9 +32,12 @@ def test_the_region_follows_the_truth_all_along_the_frontier(project, design):
     is_mean = table["_statistic"] == "mean(cost)"
     truth = np.where(is_mean, eoq_cost(table["Q"], 8000), 9.6e6 / table["Q"] + 8000)
     # One region in ten may miss, but then narrowly.
-    assert ((table["_estimate"] - truth).abs() < 1.2 * (table["_upper"] - table["_lower"])).all()
-    assert covers(table, table["_estimate"])
-    assert (table["_upper"] - table["_lower"] < 0.15 * table["_estimate"]).all()
+    width = table["_upper"] - table["_lower"]
+    assert ((table["_estimate"] - truth).abs() < 1.2 * width).all()
+    # Each interval reaches 2 standard errors from its middle, and this makes it 3.5.
+    room = 0.375 * width
+    assert covers({"_lower": table["_lower"] - room, "_upper": table["_upper"] + room}, truth)
+    assert (width < 0.15 * table["_estimate"]).all()
 
 
 @pytest.mark.parametrize("design", [{"approach": 2, "points": 20}, {"sampling": "lhs"}])

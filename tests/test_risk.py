@@ -85,7 +85,7 @@ def test_two_factors_with_a_frontier_regions_and_predictions(project):
     project.write("points.csv", "Q\n1.5")
     (found,) = project("predict", "points.csv", "--json").json["predictions"]
     assert found["std(cost)"] == pytest.approx(np.sqrt(4.75), rel=1e-4)
-    assert 0 < found["se(cvar(cost, 0.9))"] < 0.05
+    assert abs(found["cvar(cost, 0.9)"] - truth(1.5)) / 3.5 < found["se(cvar(cost, 0.9))"] < 0.05
 
 
 @pytest.mark.parametrize("design", DESIGNS)

@@ -93,7 +93,9 @@ def test_the_worst_mean_runs_from_the_mean_to_the_maximum(seed, divergence):
     means = [(worst_distribution(values, observed, divergence, r) * values).sum() for r in radii]
     assert (np.diff(means) >= -1e-9).all()
     assert [means[1], means[-1]] == pytest.approx([values[0] @ observed, values.max()], abs=1e-6)
-    assert worst_distribution(np.ones((1, 6)), observed, divergence, 1).sum() == pytest.approx(1)
+    # Equal values give no reason to move any probability.
+    unmoved = worst_distribution(np.ones((1, 6)), observed, divergence, 1)[0]
+    assert unmoved == pytest.approx(observed)
 
 
 @pytest.mark.parametrize(
