@@ -71,6 +71,20 @@ def test_format_3(tmp_path):
     assert pd.read_parquet(folder / "compression.parquet")["_output"].tolist() == ["wait"]
 
 
+def test_format_4(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format-4", tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "runs" / "confirmed"
+    stored = pd.read_parquet(folder / "confirmation.parquet")
+    stages = call("run", "confirmed.yaml", "--until", "confirm", "--json", cwd=tmp_path).json[
+        "stages"
+    ]
+    assert {each["status"] for each in stages.values()} == {"fresh"}
+    assert call("confirm", "confirmed.yaml", "--force", "--json", cwd=tmp_path).json["made"] == 0
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(folder / "confirmation.parquet"), stored, rtol=1e-2
+    )
+
+
 def test_released_functions_that_the_stages_do_not_call(project):
     project.configure(design={"points": 3, "scenarios": 2})
     project("design")

@@ -222,3 +222,25 @@ def test_artifacts_record_their_making_and_a_newer_format_is_refused(done):
     newer = json.dumps(record | {"format_version": 99})
     pq.write_table(table.replace_schema_metadata({"robustcli": newer}), path)
     assert "format version 99" in done("run", "--force", code=2).err
+
+
+def test_counts_that_leave_the_model_the_same_still_change_a_worst_case(project):
+    def solved(counts, *options):
+        environment = {"a": {"values": [6000, 8000, 10000], "counts": counts}}
+        project.configure(environment=environment, optimize={"minimize": "worst_mean(cost)"})
+        stages = project("run", "--until", "bootstrap", "--json", *options).json["stages"]
+        return stages["optimize"]["optimum"], stages["bootstrap"]["intervals"]
+
+    few, many = solved([5, 10, 5]), solved([500, 1000, 500])
+    assert many == solved([500, 1000, 500], "-r", "afresh")
+    assert [each[0]["worst_mean(cost)"] for each in (few, many)] == pytest.approx(
+        [95585.93, 88400.08]
+    )
+
+
+def test_another_kernel_makes_refine_stale_and_it_keeps_its_runs(project):
+    project.configure(design={"approach": 2, "points": 10}, refine={"budget": 2})
+    project("run", "--until", "refine")
+    project.configure(fit={"kernel": "matern32"})
+    assert states(project, 5)["refine"] == "stale"
+    assert project.rerun("--until", "refine") == (["refine"], 0)
