@@ -13,17 +13,15 @@ class SelectionTuning:
     near_rounding = 1e-6  # of the same; below it, the likelihood also gains from rounding
     noticeable = 1e-4  # of the same; above it, a kink is looked for
     heavy_tails = 5.0  # the kurtosis of residuals that suggests a kink; a normal's is 3
-    thorough_below = 60  # points; with more, a rival is fitted only if a first look is promising
+    thorough_below = 60  # points; from then on, a rival is fitted only if a first look promises
     promising = 0.03  # of log likelihood per point, which a climb may well make up
     most_choice_points = 500  # rival models are compared on no more
     most_likelihood_points = 1000  # hyperparameters are learnt from no more
-    close = 0.2  # of the usual distance between neighbours; closer points count as one there
+    close = 0.2  # of the usual distance between neighbours; without noise, closer ones count as one
     points_per_bend = 6  # for each input, before its correlation length may vary
-    evidence_per_bend = 1.0  # the gain in log likelihood that this must bring
+    evidence_per_bend = 1.0  # the gain in log likelihood that this must bring, for each input
     usual_bend = 1.0  # the std of a normal prior, which keeps few points from overfitting
-    direct_must_win_by = (
-        10.0  # a direct model of the std, which leave-one-out flatters at the edges
-    )
+    direct_must_win_by = 10.0  # a factor in 1 - Q2, which flatters a direct std model at the edges
 
     # By judgement, and checked on `noise`.
     evidence_if_random = 1.0  # the gain in log likelihood that a noise term must bring
@@ -53,8 +51,8 @@ class Placement:
 
     # Set with the problems of `make accuracy` and `risk` in view.
     edge_pull = 0.8  # 0 spaces a design's levels evenly, and 1 as Chebyshev's nodes
-    decay = 0.6  # how much less each further degree counts in a rule's moments
-    extra_variance = 2.0  # shared among the factors: fuller tails, at little cost in the weights
+    decay = 0.6  # the factor by which each further degree counts less in a rule's moments
+    extra_variance = 2.0  # shared among a dense rule's factors: fuller tails, at little cost
 
     # By judgement: the window is wide enough for a gradient, and its bias is of second order.
     window = 0.05  # of the nearer tail's probability, each way, for `quantile` and `prob`
@@ -73,7 +71,7 @@ class Calibration:
     # how often the verdicts that follow are wrong.
     runs_per_skewness = 25  # times its square: the runs that a t-interval needs
     skewness_errors = 2.0  # standard errors, beyond which a sample's own skewness counts
-    least_stratified_runs = 30  # that a worst case may take at each decision
+    least_stratified_runs = 30  # that a worst case may take at a decision, or `runs` if more
     neighbour_step = 0.02  # of a continuous decision's range
 
 
@@ -81,7 +79,7 @@ class SequentialTuning:
     """Which runs `refine` makes, and the answer that is drawn from them."""
 
     # The paper's rule, and our reading of what it leaves open: Wan, Pekny and Reklaitis (2005).
-    separation = 3.0  # standard errors by which a tree's node must beat its sibling
+    separation = 3.0  # times their summed standard errors, by which a node must beat its sibling
     exploring_share = 0.25  # of the design's size, over which variance gives way to improvement
 
     # Set on `sequential`.
@@ -94,21 +92,21 @@ class SequentialTuning:
 
     # Set on `supply_chain` and `limits`.
     shrink = 0.8  # of the box, in a step that renews the model
-    grow = 1.1
+    grow = 1.1  # the same, where the noise drowns the signal
     signal_over_noise = 1.2  # below it the box stops shrinking, and below half of it grows
     gaining = 0.3  # of the objective's std in the box: a gain that keeps the box's size
-    most_local_runs = 600  # in a step's model
+    most_local_runs = 600  # times the replications, in a step's model of a reduced box
     growth_between_choices = 1.5  # of the runs, before the kind of model is chosen again
     moved_at_once = 8  # with dozens of decisions, moving all of them seldom helps
     cloud = (0.25, 0.375)  # the least and the most std of a wide move, in widths of the box
     aimed = 2  # the points of a spread batch that stay as they were chosen
     centres = (1.0, 0.4)  # of the way from the best decisions to the most promising
     too_unsure = 3.0  # an answer's standard error, over that at the best tried decision
-    sure_enough = 2.0  # the same, where it retreats to; also its margin to a limit
-    many_decisions = 5  # from which on an answer stays in the runs' convex hull
+    sure_enough = 2.0  # the same, where it retreats to; without noise, its errors from a limit
+    many_decisions = 5  # from which on an answer in noise stays in the runs' convex hull
 
     # By judgement.
-    failure_sharpness = 4  # the power by which the chance of success falls towards a failure
+    failure_sharpness = 4  # s in P(success) = (1 + (to a success / to a failure)^s)^-s
 
 
 class WarningThresholds:
@@ -119,7 +117,7 @@ class WarningThresholds:
     large_miss = 0.15  # of the range; twice that at an edge, where leaving out extrapolates
     visible = 2e-3  # of the variance, which is an error of 4.5% of the std
     noisy = 0.02  # of the std of the observed values
-    unexplored = 0.25  # of a decision's range, with no run
+    unexplored = 0.25  # of a decision's range, at either end, with no run
     overconfident = 3.0  # the root mean square of the standardized residuals
     uncovered = 0.1  # of a factor's probability, beyond the runs
     suspicious = 3.5  # standard errors, by a model that the run itself may have spoilt
