@@ -84,7 +84,6 @@ def test_every_table_shows_a_compressed_output_in_its_own_units(project):
         outputs=["cost", "wait"],
         design={"points": 20, "common_random_numbers": False},
         refine={"budget": 24, "batch": 4},
-        fit={"noise": "estimate"},  # `auto` may interpolate these runs, and then reports no error
         optimize={"minimize": "mean(cost)", "subject_to": "mean(wait) <= 3"},
         pareto={"thresholds": [2, 3, 6]},
     )

@@ -104,3 +104,12 @@ def test_distinct_rows_agree_with_numpy(rows):
         first.tolist(),
         group.ravel().tolist(),
     ]
+
+
+def test_noise_that_shows_only_within_a_cluster_is_found():
+    rng = np.random.default_rng(0)
+    x = np.vstack([rng.random((20, 2)), 0.5 + 1e-3 * rng.random((15, 2))])
+    y = np.sin(9 * x[:, 0]) * np.cos(7 * x[:, 1]) + 0.01 * rng.normal(size=len(x))
+    model = fit_kriging(x, y, FitOptions(may_be_random=True, is_searched=True))
+    # From 14 degrees of freedom, a std is good to 19%.
+    assert np.sqrt(model.noise * model.process_variance) == pytest.approx(0.01, rel=0.57)

@@ -168,6 +168,10 @@ def fit_kriging(
         best = _choose(few if few.columns.size else data, options, noisy)
         if len(some) == len(x):
             return best.model
+        if _may_hide_noise(best, options) and len(x) <= SelectionTuning.most_choice_points:
+            rival = _choose(_Data(x, y, options, variances, np.arange(len(x))), options, noisy)
+            if rival.estimate.noise:
+                return rival.model
         found = best.data.outer(best.kernel, best.estimate)
         found = found if best.data is data else _improved(data, found)
     whole = _Data(x, y, options, variances, np.arange(len(x)))
@@ -178,6 +182,12 @@ def fit_kriging(
     ):
         return _reconciled(whole, data, found)
     return whole.model(found)
+
+
+def _may_hide_noise(best: _Candidate, options: FitOptions) -> bool:
+    """The clusters that were left out of the choice are the best evidence of noise."""
+    is_open = options.is_searched and options.may_be_random and options.noise == "auto"
+    return is_open and not best.estimate.noise and best.shortfall > SelectionTuning.near_rounding
 
 
 def _reconciled(whole: _Data, thinned: _Data, found: Hyperparameters) -> Kriging:
