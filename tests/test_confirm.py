@@ -130,3 +130,15 @@ def test_a_random_simulator_stays_random_when_its_results_are_edited(project):
     assert len(costs) == 20
     textbook = stats.ttest_1samp(costs, 0).confidence_interval(0.95)
     assert [row["_lower"], row["_upper"]] == pytest.approx(list(textbook))
+
+
+@pytest.mark.parametrize(("randomness", "runs"), [("average", 10), ("include", 5)])
+def test_check_knows_how_many_runs_it_takes(project, randomness, runs):
+    project.write("sim.py", "def simulate(Q, a, rng, **rest):\n    return Q + a + rng.normal()")
+    project.configure(
+        design={"approach": 2, "points": 10},
+        optimize={"minimize": "mean(cost)", "randomness": randomness},
+        confirm={"runs": 5, "neighbours": 0},
+    )
+    assert project("check", "--json").json["further"] == {"confirm": runs}
+    assert project("run", "--json").json["stages"]["confirm"]["made"] == runs

@@ -27,6 +27,7 @@ from robustcli.problem.samples import SampleEstimate
 from robustcli.problem.statistics import Statistic
 from robustcli.runs.tables import factor_columns, runs_frame, seeds_for
 from robustcli.sampling.streams import stream
+from robustcli.simulators.kinds import kind_of
 
 _FIRST_REPLICATION = 1_000_000  # beyond any of the design, so that the seeds are new
 _SAMPLE = "sample"  # the purpose of a run that is not for a worst case
@@ -34,7 +35,12 @@ _SAMPLE = "sample"  # the purpose of a run that is not for a worst case
 
 def most_runs(study: Study) -> int:
     options = study.config.confirm or Confirm()
-    each = options.runs * (2 if study.replications[0] > 1 and study.uncertain_factors else 1)
+    fit, is_averaged = study.config.fit, study.config.optimize.randomness == "average"
+    is_smoothed = study.replications[0] > 1 or fit.noise == "estimate" or fit.metamodel == "lssvm"
+    is_twice = (
+        is_averaged and study.uncertain_factors and (is_smoothed or kind_of(study).takes_seed())
+    )
+    each = options.runs * (2 if is_twice else 1)
     each += sum(map(has_strata, study.problem.statistics)) * most_stratified_runs(options.runs)
     return len(neighbour_offsets(decision_box(study), options.neighbours)) * each
 
