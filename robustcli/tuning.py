@@ -1,7 +1,8 @@
-"""The constants that change answers, and what set them. Names in backticks are benchmarks.
+"""The constants that change answers, and what set them.
 
-They are read when they are used, so a benchmark can vary one by assigning to it. Tolerances and
-the sizes of work arrays stay beside their code.
+"Set on" names the benchmarks that were in view when a value was chosen, so those flatter it. None
+comes from a systematic search. They are read when they are used, so a benchmark can vary one by
+assigning to it. Tolerances and the sizes of work arrays stay beside their code.
 """
 
 
@@ -112,7 +113,7 @@ class SequentialTuning:
 class WarningThresholds:
     """When a user is warned. They change no number in a table."""
 
-    # All by judgement. The tests hold a case that warns and the smooth studies that must not.
+    # All by judgement.
     poor_q2 = 0.9
     large_miss = 0.15  # of the range; twice that at an edge, where leaving out extrapolates
     visible = 2e-3  # of the variance, which is an error of 4.5% of the std

@@ -19,6 +19,7 @@ _UNRECORDED = {
     "fit": ("the outputs ", "the use ", RANDOM),
     **dict.fromkeys(("optimize", "pareto", "bootstrap", "confirm"), _SOLVING),
 }
+_ALWAYS_RECORDED = ("refinements", "model", "optimum", "pareto", "bootstrap", "confirmation")
 
 
 def as_recorded(
@@ -32,10 +33,7 @@ def as_recorded(
     settings = {k: v for k, v in settings.items() if k in made.config or not k.startswith(new)}
     if made.stage in ("pareto", "bootstrap", "confirm", "report"):
         later = {*study.history_files.values(), *map(file_name, STAGES["report"].reads)}
-        later -= {
-            file_name(name)
-            for name in ("refinements", "model", "optimum", "pareto", "bootstrap", "confirmation")
-        }
+        later -= set(map(file_name, _ALWAYS_RECORDED))
         inputs = {k: v for k, v in inputs.items() if k in made.inputs or k not in later}
     if "simulator.python" in settings and "simulator.version" not in settings:
         current, *former = code_versions(study)
