@@ -1,14 +1,16 @@
 """The Python interface, which the command line also goes through. See docs/python.md."""
 
 import contextlib
-import copy
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from robustcli.config.load import load_study
+import numpy as np
+
+from robustcli.config.load import load_study, plain_copy
 from robustcli.errors import (
     Exit,
     InfeasibleError,
@@ -57,8 +59,11 @@ def open_study(
 
     `overrides` has values by dotted key. Relative paths are taken from the present folder.
     """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: must be at least 1, not {jobs}")
+    _expect("config", config, str | os.PathLike | Mapping, "a file or a mapping")
+    _expect("run_dir", run_dir, str | os.PathLike | None, "a folder")
+    _expect("overrides", overrides, Mapping | None, 'a mapping, as in {"design.points": 20}')
+    if jobs is not None and not (isinstance(jobs, Real) and jobs == int(jobs) and int(jobs) >= 1):
+        raise InputError(f"jobs: expected a whole number from 1, found {jobs!r}")
     if isinstance(config, Mapping):
         path, content = Path("study").absolute(), config
     else:
@@ -66,12 +71,12 @@ def open_study(
     root = Path(run_dir or Path("runs", path.stem)).expanduser().absolute()
     with as_robust_errors():
         load_study(path, overrides or {}, content)
-    content, changes = copy.deepcopy((content and dict(content), dict(overrides or {})))
+    content, changes = plain_copy(content), plain_copy(overrides or {})
 
     def context() -> Context:
         study, reporter = load_study(path, changes, content), _Collector(opened.warnings, verbose)
         return _PythonContext(
-            study, RunDirectory(root), reporter, "", jobs or study.config.execution.jobs
+            study, RunDirectory(root), reporter, "", int(jobs or study.config.execution.jobs)
         )
 
     opened = Study(context)
@@ -94,7 +99,7 @@ class Study:
     @contextlib.contextmanager
     def _call(self) -> Iterator[Context]:
         self.warnings = []
-        with as_robust_errors():
+        with as_robust_errors(), np.errstate(all="warn", under="ignore"):  # NumPy's defaults
             yield self._context()
 
     def run(
@@ -182,7 +187,7 @@ class Study:
         from robustcli.stages.export import exported
 
         with self._call() as context:
-            return exported(context, name)
+            return exported(context, str(name))
 
     def predict(self, frame: "pd.DataFrame | Mapping[str, Any] | Location") -> "pd.DataFrame":
         """The table of decisions, with each statistic and its standard error."""
@@ -194,6 +199,11 @@ class Study:
             return predict(
                 context, Path(frame) if isinstance(frame, str | os.PathLike) else as_frame(frame)
             )
+
+
+def _expect(name: str, value: object, kinds: Any, wanted: str) -> None:
+    if not isinstance(value, kinds):
+        raise InputError(f"{name}: expected {wanted}, found {value!r}")
 
 
 def _known(stage: str) -> str:

@@ -1,9 +1,13 @@
 """Errors that are the user's to mend, each with its exit code."""
 
 import contextlib
+import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from enum import IntEnum
+
+_FILTERS = threading.RLock()
 
 
 class Exit(IntEnum):
@@ -52,6 +56,13 @@ def as_robust_errors() -> Iterator[None]:
         raise RobustError(f"{error.filename or 'error'}: {error.strerror}") from error
     except MemoryError as error:
         raise RobustError("out of memory; finished runs are kept") from error
+
+
+@contextlib.contextmanager
+def own_warning_filters() -> Iterator[None]:
+    """The filters are the whole process's, and two threads would each restore the other's."""
+    with _FILTERS, warnings.catch_warnings():
+        yield
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

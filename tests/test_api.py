@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -106,6 +108,8 @@ def test_a_mapping_is_the_same_study_as_its_file(project, study, monkeypatch):
     ("config", "overrides", "message"),
     [
         ("absent.yaml", None, "absent.yaml"),
+        (None, None, "config: expected a file or a mapping"),
+        (EOQ, ["seed=1"], "overrides: expected a mapping"),
         ({}, None, "^config: decisions"),
         (EOQ, {"design.pionts": 3}, r'config \(overrides\): design.pionts: .*"points"'),
         (EOQ, {"seed.part": 3}, 'seed has no part "part"'),
@@ -144,3 +148,15 @@ def test_it_prints_when_asked(project, capsys):
     study = open_study(project.folder / "study.yaml", verbose=True)
     study.run_stage("design")
     assert "design: running" in capsys.readouterr().err
+
+
+def test_the_callers_settings_and_threads_do_no_harm(project):
+    def solve(name):
+        study = open_study(project.folder / "study.yaml", name, SMALL, jobs=1.0)
+        with np.errstate(all="raise"):
+            return study.run(until="pareto")["pareto"]["frontier"]
+
+    alone, filters = solve("alone"), warnings.filters[:]
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(solve, "ab")) == [alone] * 2
+    assert warnings.filters == filters

@@ -115,6 +115,11 @@ def _holder(data: dict[str, Any], dotted: str, given: str, issues: Issues) -> tu
     return holder, (*names[:-1], slot)
 
 
+def plain_copy(value: Any) -> Any:
+    """Of a mapping that `load_study` has accepted, so that later changes to it do not count."""
+    return _as_read(value, (), Issues("config"))
+
+
 def _as_read(value: Any, key: Key, issues: Issues) -> Any:
     """A copy of a caller's value, in the types that a YAML file gives."""
     if len(key) > limits.NESTING:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.errors import own_warning_filters
 from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import DEGREES
@@ -49,7 +50,7 @@ def estimate(
         options["pow_exp_power"] = _POWER
     components = min(_MOST_COMPONENTS, math.ceil(x.shape[1] / 2), len(x) - 1)
     model = KPLS(n_comp=components, **options) if reduced else KRG(**options)
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+    with own_warning_filters(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         model.set_training_values(x, y)
         model.train()

@@ -13,6 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from robustcli.errors import own_warning_filters
 from robustcli.report.words import number
 
 # Told apart with any colour vision, and by their lightness in print.
@@ -40,7 +41,7 @@ class Picture:
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    with matplotlib.rc_context(), own_warning_filters():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         warnings.simplefilter("ignore", UserWarning)  # of missing letters and tight layouts

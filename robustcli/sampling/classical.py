@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.errors import own_warning_filters
 
 
 def _pydoe() -> Any:
-    with warnings.catch_warnings():
+    with own_warning_filters():
         warnings.simplefilter("ignore", DeprecationWarning)  # pyDOE2 imports `imp`
         return importlib.import_module("pyDOE2" if sys.version_info < (3, 12) else "pydoe")
 

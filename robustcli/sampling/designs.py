@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from robustcli.arrays import Floats, distinct_rows
+from robustcli.errors import own_warning_filters
 from robustcli.sampling.axes import Box, cross
 from robustcli.sampling.classical import classical_design
 from robustcli.tuning import Placement
@@ -17,7 +18,7 @@ _MOST_SPREAD_POINTS = 1000  # beyond this, Sobol points fill the space as well a
 def sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
     from scipy.stats import qmc  # slow to load, and many studies need none of it
 
-    with warnings.catch_warnings():
+    with own_warning_filters():
         warnings.filterwarnings("ignore", "The balance properties")  # any count will do here
         return np.asarray(qmc.Sobol(dimensions, rng=rng).random(count))
 

@@ -10,6 +10,8 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
+from robustcli.errors import own_warning_filters
+
 
 @dataclass(frozen=True)
 class Source:
@@ -101,7 +103,7 @@ def _walk(module: str, folders: list[Path]) -> Iterator[Path | None]:
 
 def _parsed(file: Path) -> ast.Module:
     """Empty if the file cannot be read, which loading or hashing it reports."""
-    with contextlib.suppress(SyntaxError, ValueError, OSError), warnings.catch_warnings():
+    with contextlib.suppress(SyntaxError, ValueError, OSError), own_warning_filters():
         warnings.simplefilter("ignore")
         return ast.parse(file.read_bytes() if file.suffix == ".py" else "")
     return ast.Module([], [])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from robustcli.arrays import Flags, Floats, distinct_rows
+from robustcli.errors import own_warning_filters
 from robustcli.sampling.axes import Box
 from robustcli.solver.functions import HUGE, TOLERANCE, Functions, Goal
 
@@ -183,7 +184,7 @@ def _slsqp(
     if seek_feasible:
         variables = np.append(variables, goal.excess(functions.values(start[None])[0]).max())
         bounds.append((-1e-3, np.inf))
-    with warnings.catch_warnings(), contextlib.suppress(_Stalled):
+    with own_warning_filters(), contextlib.suppress(_Stalled):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         latest = optimize.minimize(
             objective,

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from robustcli import limits
-from robustcli.errors import InputError
+from robustcli.errors import InputError, own_warning_filters
 from robustcli.store.parquet import read_parquet
 from robustcli.store.text import read_bytes, readings
 
@@ -91,7 +91,7 @@ def _sheets(path: Path, data: bytes) -> Iterator[Grid]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
                 raise ValueError(f"unpacks past the limit of {limits.TABLE_BYTES:,} bytes")
-        with warnings.catch_warnings():
+        with own_warning_filters():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
             sheets = []
             for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True):
