@@ -244,3 +244,11 @@ def test_another_kernel_makes_refine_stale_and_it_keeps_its_runs(project):
     project.configure(fit={"kernel": "matern32"})
     assert states(project, 5)["refine"] == "stale"
     assert project.rerun("--until", "refine") == (["refine"], 0)
+
+
+def test_a_stage_that_was_run_by_name_goes_stale_too(done):
+    done("confirm", "--set", "confirm.runs=3")
+    assert done("export", "confirmation_runs", "--json").json["rows"] == 9
+    done.configure(optimize={"minimize": "mean(cost)"})
+    done("run", "--until", "optimize")
+    assert "Run: robustcli confirm" in done("export", "confirmation", code=5).err

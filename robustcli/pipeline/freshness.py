@@ -1,7 +1,7 @@
 """Whether a stage's artifacts still follow from the config and from what the stage read."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from robustcli.errors import Exit, PoorFitError, StaleError
@@ -134,6 +134,19 @@ def require_fresh(artifacts: list[str], context: Context) -> None:
                 f"{context.directory.path(name)} is not ready, as {stage.name} is {state.name}:"
                 f" {state.reason}.\nRun: {command}"
             )
+
+
+def require_fresh_as_made(artifact: str, context: Context) -> None:
+    """For a stage that was run by name, though the config lacks its section: all else counts."""
+    stage, made = writer(artifact), context.directory.provenance(artifact)
+    require_fresh(stage.inputs(context.study), context)
+    own = {k: v for k, v in (made.config if made else {}).items() if k.split(".")[0] == stage.name}
+    as_made = replace(stage, derived=lambda study: stage.derived(study) | own)
+    if (state := _judge(as_made, context)).name != "fresh":
+        raise StaleError(
+            f"{context.directory.path(artifact)} is not ready, as {stage.name} is {state.name}:"
+            f" {state.reason}.\nRun: {context.command(stage.name)}"
+        )
 
 
 def require_accepted_fit(context: Context) -> None:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from robustcli.errors import InputError, suggestion
 from robustcli.pipeline.context import Context
-from robustcli.pipeline.freshness import require_fresh, written_by
+from robustcli.pipeline.freshness import require_fresh, require_fresh_as_made, written_by
 from robustcli.pipeline.graph import STAGES, writer
 
 
@@ -18,6 +18,8 @@ def exported(context: Context, artifact: str) -> pd.DataFrame:
         raise InputError(f"{context.study.path}: there is no {name}, as {reason}")
     if writer(name).is_part_of(context.study) or context.directory.find(name) is None:
         require_fresh([name], context)
+    else:
+        require_fresh_as_made(name, context)
     if name not in written_by(writer(name), context):
         raise InputError(f"{context.study.path}: this study has no {name}")
     return context.directory.read(name)
