@@ -1,6 +1,7 @@
 """`confirm` gives each statistic an interval that suits it, and no verdict on too few runs."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,12 @@ import pytest
 from project import eoq_cost
 from scipy import optimize, stats
 
-from robustcli.inference.confirmation import LimitTest, resampling_weights, sample_of
+from robustcli.inference.confirmation import (
+    LimitTest,
+    from_scenarios,
+    resampling_weights,
+    sample_of,
+)
 from robustcli.problem.measures import MEASURES
 
 TRIALS, LEVEL = 300, 0.05
@@ -28,7 +34,7 @@ def truth_of(kind, shape):
     }[kind]
 
 
-@pytest.mark.parametrize("count", [10, 60])
+@pytest.mark.parametrize("count", [3, 10, 60])
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kind", ["mean", "std", "quantile", "cvar", "prob"])
 def test_a_limit_that_is_just_broken_is_seldom_met(kind, shape, count):
@@ -142,3 +148,65 @@ def test_check_knows_how_many_runs_it_takes(project, randomness, runs):
     )
     assert project("check", "--json").json["further"] == {"confirm": runs}
     assert project("run", "--json").json["stages"]["confirm"]["made"] == runs
+
+
+def judged(project, formula, limits, runs, environment=None, **sections):
+    """The rows of the limits, for a simulator of x, e and rng."""
+    project.write("sim.py", f"def simulate(x, rng, e=1):\n    return {formula}")
+    project.configure(
+        decisions={"x": {"low": 0, "high": 1}},
+        environment=environment and {"e": environment},
+        simulator={"python": "sim.py:simulate", "on_failure": "skip"},
+        outputs=["y"],
+        design={"points": 4, "scenarios": 4, "replications": 2} if environment else {"points": 4},
+        optimize={"minimize": "x", "subject_to": limits},
+        confirm={"runs": runs, "neighbours": 0},
+        **sections,
+    )
+    project("run", "--until", "optimize", code=None)
+    project("confirm")
+    return project.table("confirmation").query("_role == 'constraint'")
+
+
+UNIFORM = {"dist": "uniform", "low": 0, "high": 1}
+
+
+def test_noise_that_hides_the_environment_leaves_its_tails_unclear():
+    """Each scenario's true mean is uniform up to 0.06, and a run is 1 with that chance, or 0."""
+    rng, measure = np.random.default_rng(0), MEASURES["prob"]("y", 0.02)
+    weights, nothing = resampling_weights(100, rng)[:50], (np.zeros(1), np.ones(1))
+    sample_from, wrong = partial(sample_of, weights=weights, predicted=nothing), 0
+    for _ in range(TRIALS):
+        results = 1.0 * (rng.random((100, 2)) < 0.06 * rng.random((100, 1)))
+        estimate = from_scenarios(measure, results, sample_from, None, 1 - LEVEL)
+        wrong += LimitTest(estimate, 0.34, -1, LEVEL).verdict == "met"
+    assert wrong <= MOST_WRONG
+
+
+def test_an_output_that_has_never_moved_bounds_no_mean(project):
+    limits = ["mean(y) <= 2", "worst(y) <= 2"]
+    rows = judged(project, "1e9 * (rng.random() < 1e-6)", limits, 20)
+    assert rows["_verdict"].tolist() == ["unclear"] * 2
+
+
+def test_an_output_at_rest_may_go_as_far_as_it_did_elsewhere(project):
+    rows = judged(project, "100.0 * (x > 0.9)", ["mean(y) <= 2", "worst(y) <= 2"], 20)
+    exact = 100 * stats.binomtest(0, 20).proportion_ci(0.95).high
+    assert rows["_upper"].tolist() == pytest.approx([exact] * 2)
+
+
+def test_an_output_without_noise_is_exact_in_a_random_simulator(project):
+    rows = judged(project, "3 + x", ["mean(y) <= 3.01", "worst(y) <= 3.01"], 20)
+    assert rows["_verdict"].tolist() == ["met"] * 2
+
+
+def test_runs_that_failed_might_have_broken_the_limit(project):
+    rows = judged(project, "e / (e < 0.8)", ["prob(y <= 0.85) >= 0.9"], 100, UNIFORM)
+    assert rows["_verdict"].tolist() == ["unclear"]
+    assert "might have broken it" in project("run", code=3).err
+
+
+def test_one_run_bounds_nothing(project):
+    history = {"values": [1, 2, 10], "counts": [20, 17, 3]}
+    limits = [f"{name} <= 99" for name in ("worst_quantile(y, 0.9)", "std(y)", "cvar(y, 0.5)")]
+    assert judged(project, "x + e", limits, 1, history)["_verdict"].tolist() == ["unclear"] * 3

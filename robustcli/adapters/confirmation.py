@@ -37,10 +37,8 @@ def most_runs(study: Study) -> int:
     options = study.config.confirm or Confirm()
     fit, is_averaged = study.config.fit, study.config.optimize.randomness == "average"
     is_smoothed = study.replications[0] > 1 or fit.noise == "estimate" or fit.metamodel == "lssvm"
-    is_twice = (
-        is_averaged and study.uncertain_factors and (is_smoothed or kind_of(study).takes_seed())
-    )
-    each = options.runs * (2 if is_twice else 1)
+    is_noisy = is_smoothed or kind_of(study).takes_seed()
+    each = options.runs * (2 if is_noisy and is_averaged and study.uncertain_factors else 1)
     each += sum(map(has_strata, study.problem.statistics)) * most_stratified_runs(options.runs)
     return len(neighbour_offsets(decision_box(study), options.neighbours)) * each
 
@@ -78,6 +76,7 @@ class FreshRuns:
             blocks.append((point, str(statistic), environment.from_unit(conditions), weights))
         self.design = self._frame(blocks, is_random)
         self.freedom = max(self.count - 1, 1)
+        self.lost = 0  # of the draws, to failed runs
 
     def _frame(
         self, blocks: list[tuple[int, str, Floats, Floats]], is_random: bool
@@ -103,35 +102,49 @@ class FreshRuns:
         columns = factor_columns(self._study, values, 1)
         return {name: columns[name].item() for name in self._study.config.decisions}
 
-    def estimates(self, runs: pd.DataFrame) -> dict[int, dict[Statistic, SampleEstimate]] | None:
-        """For each place with enough results. None if the optimum has too few."""
-        sample, shape = (
-            runs[runs["_purpose"] == _SAMPLE],
-            (len(self._places), self.count, self._each),
-        )
+    def estimates(
+        self, runs: pd.DataFrame, design: pd.DataFrame | None = None
+    ) -> dict[int, dict[Statistic, SampleEstimate]] | None:
+        """For each place with enough results. None if the optimum has too few.
+
+        The `design`'s results tell how far an output can go that these runs leave unmoved.
+        """
+        sample = runs[runs["_purpose"] == _SAMPLE]
+        shape = len(self._places), self.count, self._each
         ok = (sample["_status"] == "ok").to_numpy().reshape(shape).all(axis=2)
         usable = 2 * (ok & ok[0]).sum(axis=1) > self.count
         usable[runs["_point"][(runs["_purpose"] != _SAMPLE) & (runs["_status"] != "ok")]] = False
         shared = ok[usable].all(axis=0)  # comparisons are paired
         if not usable[0] or shared.sum() < min(2, self.count):
             return None
-        self.freedom = max(int(shared.sum()) - 1, 1)
+        self.freedom, self.lost = max(int(shared.sum()) - 1, 1), int((~shared).sum())
+        design = runs[:0] if design is None else design[design["_status"] == "ok"]
+        earlier = {
+            name: design.drop_duplicates([*self._study.free_decisions, name])[name].to_numpy(float)
+            for name in self._study.config.outputs
+        }
         weights = resampling_weights(int(shared.sum()), stream(self._study.config.seed, "evidence"))
         found: dict[int, dict[Statistic, SampleEstimate]] = {}
         for point in map(int, np.flatnonzero(usable)):
             for each in self._study.reported_statistics:
                 results = sample[each.output].to_numpy().reshape(shape)[point, shared]
-                estimate = self._estimate(each, point, results, weights, runs)
+                estimate = self._estimate(each, point, results, weights, runs, earlier[each.output])
                 found.setdefault(point, {})[each] = estimate
         return found
 
     def _estimate(
-        self, statistic: Statistic, point: int, results: Floats, weights: Floats, runs: pd.DataFrame
+        self,
+        statistic: Statistic,
+        point: int,
+        results: Floats,
+        weights: Floats,
+        runs: pd.DataFrame,
+        earlier: Floats,
     ) -> SampleEstimate:
         config, measure, quadrature = self._study.config, statistic.measure, self._model.quadrature
         assert quadrature is not None
         predicted = self._model.distribution(statistic.output, self.points[point])
-        sample_from = partial(sample_of, weights=weights, predicted=predicted)
+        sample_from = partial(sample_of, weights=weights, predicted=predicted, earlier=earlier)
         means = results.mean(axis=1)
         if len(results) > 1:
             mean = Mean(statistic.output).from_sample(sample_from(means), None)
@@ -141,8 +154,10 @@ class FreshRuns:
             own = runs[(runs["_point"] == point) & (runs["_purpose"] == str(statistic))]
             if measure.needs == "range" and not self._is_noisy:  # any run shows how bad it can be
                 mean = single_run(measure.side * (measure.side * means).max(), len(weights), True)
-            values = own[statistic.output].to_numpy()
-            return strata.estimate(values, mean, self.count, stream(config.seed, "worst"))
+            values, rng = own[statistic.output].to_numpy(), stream(config.seed, "worst")
+            return strata.estimate(
+                values, mean, self.count, rng, earlier if self._is_noisy else None
+            )
         if self._pooled or len(results) == 1:
             found = from_mean(measure, mean)
             return found if self._pooled else replace(found, own_bounds=mean.own_bounds)

@@ -3,9 +3,11 @@
 The model only ever makes a bound more cautious, or takes known variation out of a sample.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -13,7 +15,7 @@ from scipy import special
 from robustcli.arrays import Floats
 from robustcli.problem.divergences import AmbiguitySet
 from robustcli.problem.expressions import Expression, Symbol, enclose, evaluate, statistics_in
-from robustcli.problem.measures import Measure, Weighting
+from robustcli.problem.measures import Mean, Measure, Weighting
 from robustcli.problem.samples import Bounds, Sample, SampleEstimate, on_side
 from robustcli.problem.statistics import Statistic
 from robustcli.problem.tails import cvar
@@ -48,8 +50,11 @@ def _skewness(values: Floats, weights: Floats) -> float:
     return 0.0 if is_constant else float(weights @ (deviations / math.sqrt(variance)) ** 3)
 
 
-def sample_of(values: Floats, weights: Floats, predicted: tuple[Floats, Floats]) -> Sample:
-    """`predicted` is the model's distribution of the values, which knows of rare ones."""
+def sample_of(
+    values: Floats, weights: Floats, predicted: tuple[Floats, Floats], earlier: Floats | None = None
+) -> Sample:
+    """`predicted` is the model's distribution of the values, which knows of rare ones. `earlier`
+    has the distinct results of each point of the design."""
     count, (outputs, masses) = len(values), predicted
     deviations, unseen = outputs - masses @ outputs, []
     for side in (-1, 1):
@@ -57,12 +62,21 @@ def sample_of(values: Floats, weights: Floats, predicted: tuple[Floats, Floats])
         squares = cvar((side * deviations[None]).clip(0) ** 2, masses, count / (count + 1))[0][0]
         second, last = np.sort(side * values)[[-min(count, 2), -1]]
         unseen.append(side * max(side * values.mean() + math.sqrt(squares), 2 * last - second))
-    if np.isin(values, (0, 1)).all():
-        unseen = [min(unseen[0], 0), max(unseen[1], 1)]
-    is_skewed = count < Calibration.runs_per_skewness * _skewness(outputs, masses) ** 2 or abs(
-        _skewness(values, weights[0])
-    ) > Calibration.skewness_errors * math.sqrt(6 / count)
-    return Sample(values, weights, (unseen[0], unseen[1]), is_skewed)
+    low, high = _possible(values, np.empty(0) if earlier is None else earlier)
+    by_model = count < Calibration.runs_per_skewness * _skewness(outputs, masses) ** 2
+    by_sample = abs(_skewness(values, weights[0])) * math.sqrt(count / 6)
+    is_skewed = by_model or by_sample > Calibration.skewness_errors
+    return Sample(values, weights, (min(unseen[0], low), max(unseen[1], high)), is_skewed)
+
+
+def _possible(values: Floats, earlier: Floats) -> tuple[float, float]:
+    """An output that mostly sits at one of its ends, as a shortage does at 0, may not move in a
+    whole sample. It can still go as far as it did elsewhere, and anywhere if it never moved."""
+    sits = not np.ptp(values) and (earlier == values[0]).sum() > 1
+    if sits and values[0] in (earlier.min(), earlier.max()):
+        return (earlier.min(), earlier.max()) if np.ptp(earlier) else (-math.inf, math.inf)
+    is_binary = np.isin(np.append(values, earlier), (0, 1)).all()
+    return (0, 1) if is_binary else (values.min(), values.max())
 
 
 def from_scenarios(
@@ -75,20 +89,33 @@ def from_scenarios(
     """`results` is (scenario, replication), and the measure is of each scenario's true mean.
 
     Their noise spreads the observed means, so these are shrunk to the variance that is the
-    environment's. The bounds hold for any share of noise that an F-test leaves plausible.
+    environment's. The bounds hold for any share of noise that an F-test leaves plausible, and for
+    any shift that this noise may have given to all of them.
     """
     (count, replications), means = results.shape, results.mean(axis=1)
-    if replications == 1 or not measure.counts_noise or not np.ptp(means):
+    if replications == 1 or not measure.counts_noise:
         return measure.from_sample(sample_from(means), ambiguity)
-    noise = results.var(axis=1, ddof=1).mean() / replications / means.var(ddof=1)
-    tails = (1 + np.array([-confidence, confidence])) / 2
-    ratios = np.append(1, special.fdtri(count - 1, count * (replications - 1), tails))
-    own, *others = (
-        measure.from_sample(sample_from(means - (1 - kept) * (means - means.mean())), ambiguity)
-        for kept in np.sqrt((1 - noise * ratios).clip(0))
-    )
+    within = results.var(axis=1, ddof=1).mean() / replications
+    noise = within / means.var(ddof=1) if np.ptp(means) else 1.0
+    mean, tail = Mean(measure.output).from_sample(sample_from(means), None), (1 - confidence) / 2
+
+    def shrunk(share: float, shift: float = 0.0) -> SampleEstimate:
+        pulled = (1 - math.sqrt(1 - share)) * (means - means.mean())
+        return measure.from_sample(sample_from(means - pulled + shift), ambiguity)
+
+    own = shrunk(min(noise, 1))
+
+    @cache
+    def plausible(times: int) -> list[SampleEstimate]:
+        freedoms = count * times - 1, count * times * (replications - 1)
+        shares = (noise * special.fdtri(*freedoms, [tail, 1 - tail])).clip(max=1)
+        shifts = (np.array(mean.bounds(tail, times)) - mean.value) * math.sqrt(shares.max())
+        if not np.isfinite(shifts).all():
+            return [single_run(own.value, 2, is_exact=False)]
+        return [own, *itertools.starmap(shrunk, itertools.product(shares, shifts))]
 
     def bounds(tail: float, times: float) -> tuple[float, float]:
+        others = plausible(2 ** int(math.log2(times)))
         lowers, uppers = zip(*(each.bounds(tail, times) for each in others), strict=True)
         return min(lowers), max(uppers)
 
@@ -106,7 +133,7 @@ def from_mean(measure: Measure, mean: SampleEstimate) -> SampleEstimate:
 
     def at(means: Floats) -> Floats:
         certain = Weighting(np.ones(1), has_steps=True)
-        return measure.reduce(np.nan_to_num(means)[:, None], certain)[0]
+        return measure.nominal().reduce(np.nan_to_num(means)[:, None], certain)[0]
 
     def bounds(tail: float, times: float) -> tuple[float, float]:
         ends = at(np.array(mean.bounds(tail, times)))

@@ -11,9 +11,10 @@ import numpy as np
 from robustcli.arrays import Floats
 from robustcli.estimators.base import Estimator
 from robustcli.estimators.model import Model
+from robustcli.inference.confirmation import sample_of
 from robustcli.problem.divergences import AmbiguitySet
 from robustcli.problem.measures import Measure, Weighting
-from robustcli.problem.samples import Bounds, SampleEstimate, on_side
+from robustcli.problem.samples import Bounds, SampleEstimate, bounds_with_unseen, on_side
 from robustcli.problem.statistics import Statistic
 from robustcli.tuning import Calibration
 
@@ -30,9 +31,17 @@ class Strata:
     needs: float = 0.0  # the runs that all strata would take, if they are not all here
 
     def estimate(
-        self, results: Floats, seen: SampleEstimate, count: int, rng: np.random.Generator
+        self,
+        results: Floats,
+        seen: SampleEstimate,
+        count: int,
+        rng: np.random.Generator,
+        earlier: Floats | None = None,
     ) -> SampleEstimate:
-        """From the strata's `results`, and the least that `count` random runs have `seen`."""
+        """From the strata's `results`, and the least that `count` random runs have `seen`.
+
+        For a random simulator, `earlier` is as in `sample_of`.
+        """
         side, values = self.measure.side, results.reshape(self.corrections.shape) + self.corrections
         if not values.size:
             return replace(seen, own_bounds=self._open(seen, count))
@@ -45,11 +54,24 @@ class Strata:
         variances = self.weights**2 * (parts**2).sum(axis=1)
         satterthwaite = variances.sum() ** 2 / ((variances**2).sum() or 1)
         found = SampleEstimate.of(levels, max((each - 1) * satterthwaite, 1))
+        if earlier is not None:
+            found = self._with_unseen(found, results.reshape(values.shape), values, earlier)
         if not self.needs:
             return found
         at_least = [side * on_side(e.bounds, side)(0.025, 1)[0] for e in (found, seen)]
         found = seen if side * at_least[1] > side * at_least[0] else found
         return replace(found, own_bounds=self._open(found, count))
+
+    def _with_unseen(
+        self, found: SampleEstimate, results: Floats, values: Floats, earlier: Floats
+    ) -> SampleEstimate:
+        """A stratum's few runs cannot show that its noise has no rare, large results."""
+        shares = np.ones(len(values)) if self.ambiguity is None else self.weights
+        residuals = (values - values.mean(axis=1, keepdims=True)) * shares[:, None] * len(values)
+        pooled = residuals.ravel() if np.ptp(results) else results.ravel()
+        even = np.full(len(pooled), 1 / len(pooled))
+        sample = sample_of(pooled, even[None], (pooled, even), earlier)
+        return replace(found, own_bounds=bounds_with_unseen(found, sample, np.dot))
 
     def _open(self, estimate: SampleEstimate, count: int) -> Bounds:
         """Runs in some strata can show that a worst case is bad, but not that none is worse."""

@@ -195,7 +195,7 @@ _STAGES = [
     ),
     Stage(
         "confirm",
-        ("model", "optimum"),
+        ("simulations", "model", "optimum"),
         ("confirmation", "confirmation_runs"),
         (*_SOLVING, "confirm", *_SIMULATOR, *_REPLICATIONS),
         derived=_of_design,

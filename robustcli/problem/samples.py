@@ -117,7 +117,10 @@ def bounds_with_unseen(
         return reduce(table, np.append(np.full(count, (1 - share) / count), share))
 
     def bounds(tail: float, times: float) -> tuple[float, float]:
-        shifts = at(1 - tail ** (1 / (count * times))) - at(0.0)
+        if not np.isfinite(extras).all():
+            return -math.inf, math.inf
+        share = 1 - tail ** (1 / (count * times))
+        shifts = np.append(at(share), at(min(share, 0.5))) - np.tile(at(0.0), 2)  # a spread's peak
         lower, upper = estimate.bounds(tail, times)
         return lower + float(shifts.min(initial=0)), upper + float(shifts.max(initial=0))
 

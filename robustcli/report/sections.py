@@ -148,6 +148,8 @@ def _confirmation(findings: Findings) -> Section:
     lead += f" {better or 'None'} of those did clearly better within the limits." * bool(
         summary["neighbours"]
     )
+    if summary["failed"]:
+        lead += f" {summary['failed']:,} of the runs failed, and these figures leave them out."
     if any(map(_is_surprising, summary["optimum"])):
         lead += (
             " A prediction lies outside its simulated range. A small gap happens by chance now and"

@@ -23,7 +23,7 @@ from robustcli.problem.problem import Constraint, Criterion
 from robustcli.problem.samples import SampleEstimate
 from robustcli.problem.statistics import Statistic
 from robustcli.runs.maker import RunMaker
-from robustcli.runs.tables import describe, describe_failures, matrix
+from robustcli.runs.tables import describe, describe_failures, matrix, read_runs
 from robustcli.simulators.identity import asks_for_seed, is_random
 from robustcli.store.exports import records
 
@@ -39,17 +39,21 @@ def execute(context: Context) -> Outcome:
     with RunMaker(context) as maker:
         fresh = FreshRuns(study, model, places, options.runs, is_noisy)
         runs = maker.results(fresh.design)
-        if not is_noisy and asks_for_seed(
-            study, maker.journal
-        ):  # its other runs were made elsewhere
+        # It shows only now if the design's runs were made elsewhere.
+        if not is_noisy and asks_for_seed(study, maker.journal):
             fresh = FreshRuns(study, model, places, options.runs, True)
             runs = maker.results(fresh.design)
-    if (estimates := fresh.estimates(runs)) is None:
-        raise RobustError(f"too few of the runs at the optimum succeeded. {maker.first_failure}")
+    if (estimates := fresh.estimates(runs, read_runs(context, "simulations"))) is None:
+        needed = "it takes over half, and all that are for a worst case"
+        raise RobustError(
+            f"too few of the runs at the optimum succeeded: {needed}. {maker.first_failure}"
+        )
     table = pd.DataFrame(_rows(study, model, fresh, estimates, options))
     summary = _verdicts(study, table) | {"runs": len(runs), "confidence": options.confidence}
     summary |= {"failed": int((runs["_status"] != "ok").sum()), "journal": maker.journal.path.name}
     warnings = describe_failures(study, runs) + _warnings(study, table)
+    if fresh.lost and study.problem.constrained_statistics:
+        warnings.append("no limit counts as met, since the runs that failed might have broken it")
     tables = {"confirmation": table, "confirmation_runs": runs}
     return Outcome(tables, summary, warnings, this_time={"made": maker.made})
 
@@ -73,12 +77,9 @@ def _rows(
         predicted.update((name, np.asarray(value)) for name, value in decisions.items())
         for each in criteria:
             found = of_expression(each.expression, decisions, own)
-            ends = (
-                each.expression.bounds
-                if isinstance(each.expression, Statistic)
-                else (-math.inf, math.inf)
-            )
-            lower, upper = np.clip(found.interval(options.confidence), *ends).tolist()
+            lower, upper = found.interval(options.confidence)
+            if isinstance(each.expression, Statistic):
+                lower, upper = np.clip([lower, upper], *each.expression.bounds).tolist()
             row = {"_solution": "neighbour" if point else "optimum", "_point": point, **decisions}
             row |= {
                 "_role": "objective" if each is objective else "statistic",
@@ -91,7 +92,9 @@ def _rows(
                 test = LimitTest(found, each.bound, each.sign, level)
                 row |= {"_role": "constraint", "_function": str(each)}
                 row |= {"_p_value": test.p_value, "_verdict": test.verdict}
-                if test.verdict == "unclear":
+                if fresh.lost and test.verdict != "broken":
+                    row |= {"_p_value": 1.0, "_verdict": "unclear", "_runs_needed": math.inf}
+                elif test.verdict == "unclear":
                     row["_runs_needed"] = np.ceil(fresh.count * test.times_needed - 1e-6)
             elif each is objective and point:
                 # Bonferroni: with many neighbours, one would otherwise look better by chance.
