@@ -86,7 +86,7 @@ SPLIT = {
     "stages.confirm": "adapters.confirmation",
     "stages.finished_runs": "runs.ledger _legacy.runs",
     "stages.fit": "_legacy.fitting",
-    "stages.fitting": "_legacy.fitting",
+    "stages.fitting": "_legacy.fitting surrogates.base",
     "stages.model_views": "adapters.report_data",
     "stages.observations": "_legacy.fitting",
     "stages.run_maker": "runs.maker runs.caller",

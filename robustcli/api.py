@@ -112,7 +112,7 @@ class Study:
         """Run every stage that is stale, in order. `on_stage` is told of each as it ends."""
         with self._call() as context:
             names = list(STAGES)[: list(STAGES).index(_known(until or "report")) + 1]
-            wanted = [name for name in names if name in stages_of(context.study)]
+            wanted = [name for name in stages_of(context.study) if name in names]
             return self._update(context, wanted, force, on_stage)
 
     def run_stage(

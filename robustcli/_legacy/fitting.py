@@ -19,9 +19,7 @@ from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.sequential.policy import Proposal
 from robustcli.sequential.state import SearchState
 from robustcli.surrogates import fit, layouts
-from robustcli.surrogates.base import FittedOutput, Validated
-
-__all__ = ["Validated"]
+from robustcli.surrogates.base import FittedOutput
 
 
 def fit_options(observations: Observations) -> FitOptions:
@@ -69,11 +67,8 @@ class SearchModeller:
         self._policy = policy_of(first, options)
         local = self._local = self._policy.local
         self.first, self.study, self.options = first, first.study, options
-        self.approach, self.outlook, self.problem = (
-            local.approach,
-            local.quadrature,
-            local.problem_text,
-        )
+        self.approach, self.outlook = local.approach, local.quadrature
+        self.problem = local.problem_text
         self.follows_paper = local.settings.follows_paper
 
     def start(self) -> SearchState:

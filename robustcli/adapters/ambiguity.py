@@ -113,7 +113,6 @@ def warnings(study: Study, model: Model) -> list[str]:
         if statistic.level and math.isinf(quadrature.ambiguity.frequency_for(statistic.level)):
             found.append(
                 f"{quadrature.observations} observations are too few to vouch for {statistic},"
-                " so it"
-                " is the worst of all cells"
+                " so it is the worst of all cells"
             )
     return found

@@ -51,7 +51,7 @@ class FreshRuns:
         self, study: Study, model: Model, places: Floats, count: int, is_random: bool
     ) -> None:
         self._study, self._places, self.points = study, places, model.box.to_unit(places)
-        quadrature, seed = quadrature_of(study), study.config.seed
+        quadrature, seed = model.quadrature or quadrature_of(study), study.config.seed
         environment = quadrature.environment
         self._is_noisy, self.is_certain = is_random, not (is_random or len(environment))
         self.count = 1 if self.is_certain else count
@@ -126,10 +126,14 @@ class FreshRuns:
         weights = resampling_weights(int(shared.sum()), stream(self._study.config.seed, "evidence"))
         found: dict[int, dict[Statistic, SampleEstimate]] = {}
         for point in map(int, np.flatnonzero(usable)):
+            predicted = {
+                name: self._model.distribution(name, self.points[point]) for name in earlier
+            }
+            found[point] = {}
             for each in self._study.reported_statistics:
                 results = sample[each.output].to_numpy().reshape(shape)[point, shared]
-                estimate = self._estimate(each, point, results, weights, runs, earlier[each.output])
-                found.setdefault(point, {})[each] = estimate
+                known = predicted[each.output], earlier[each.output]
+                found[point][each] = self._estimate(each, point, results, weights, runs, *known)
         return found
 
     def _estimate(
@@ -139,11 +143,11 @@ class FreshRuns:
         results: Floats,
         weights: Floats,
         runs: pd.DataFrame,
+        predicted: tuple[Floats, Floats],
         earlier: Floats,
     ) -> SampleEstimate:
         config, measure, quadrature = self._study.config, statistic.measure, self._model.quadrature
         assert quadrature is not None
-        predicted = self._model.distribution(statistic.output, self.points[point])
         sample_from = partial(sample_of, weights=weights, predicted=predicted, earlier=earlier)
         means = results.mean(axis=1)
         if len(results) > 1:

@@ -23,7 +23,8 @@ _MOST_RUNS_SHOWN = 150
 
 def with_model_data(context: Context, findings: Findings) -> Findings:
     study = context.study
-    model = replace(read_model(context), quadrature=quadrature_of(study))
+    model = read_model(context)
+    model = replace(model, quadrature=model.quadrature or quadrature_of(study))
     best = points_of(model, findings.tables["optimum"])[0] if findings.optimum else None
     findings = replace(
         findings, tables=findings.tables | {"sensitivity": _sensitivity(study, model, best)}

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -184,10 +184,13 @@ class LimitTest:
         limit = self.sign * self.bound + 1e-12 * abs(self.bound)
         return limit - lower, limit - upper
 
-    @property
-    def verdict(self) -> str:
-        most, least = self._slack(self.level)
+    def _verdict(self, times: float) -> str:
+        most, least = self._slack(self.level, times)
         return "met" if least >= 0 else "broken" if most < 0 else "unclear"
+
+    @cached_property
+    def verdict(self) -> str:
+        return self._verdict(1.0)
 
     @property
     def p_value(self) -> float:
@@ -202,8 +205,7 @@ class LimitTest:
         """How many times as many runs would give a verdict, if they were like these."""
 
         def is_clear(times: float) -> bool:
-            most, least = self._slack(self.level, times)
-            return least >= 0 or most < 0
+            return self._verdict(times) != "unclear"
 
         return _least(is_clear, 1.0, _MOST_TIMES) if is_clear(_MOST_TIMES) else math.inf
 

@@ -57,10 +57,8 @@ def _winners(
     count: int,
     rng: np.random.Generator,
 ) -> Floats:
-    values, resampling = (
-        model.symbols([], points),
-        Resampling(count, method, rng, int(rng.integers(2**32))),
-    )
+    values = model.symbols([], points)
+    resampling = Resampling(count, method, rng, int(rng.integers(2**32)))
     values.update(model.posterior(problem.statistics, points).sample_paths(resampling).items())
     shape = (count, len(points))
     broken = np.zeros(shape)

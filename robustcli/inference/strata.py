@@ -102,11 +102,8 @@ def strata_of(
 ) -> Strata:
     """With `count` runs, or a few dozen if that is more."""
     assert model.quadrature is not None
-    estimator, measure, most = (
-        model.estimator(statistic),
-        statistic.measure,
-        most_stratified_runs(count),
-    )
+    estimator, measure = model.estimator(statistic), statistic.measure
+    most = most_stratified_runs(count)
     if measure.needs == "cells":
         return _of_cells(estimator, model.quadrature.ambiguity, point, most, rng)
     scenarios, fewest = model.quadrature.reach.candidates, 2 if is_random else 1
@@ -114,10 +111,8 @@ def strata_of(
     worst = estimator.linearization(point).conditions
     scenarios = scenarios if needs <= most else worst
     each = max(count // len(scenarios), fewest) if is_random else 1
-    conditions, weights = (
-        np.repeat(scenarios[:, None], each, axis=1),
-        (scenarios == worst).all(axis=1),
-    )
+    conditions = np.repeat(scenarios[:, None], each, axis=1)
+    weights = (scenarios == worst).all(axis=1)
     corrections = np.zeros(conditions.shape[:2])
     return Strata(measure, conditions, corrections, 1.0 * weights, None, needs * (needs > most))
 

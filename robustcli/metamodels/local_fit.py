@@ -25,10 +25,8 @@ def fit_locally(
     for more.
     """
     near = distances <= np.sort(distances)[: SelectionTuning.fewest_near][-1]
-    own, remoteness = (
-        np.ones(len(x)) if variances is None else variances,
-        SelectionTuning.remoteness,
-    )
+    own = np.ones(len(x)) if variances is None else variances
+    remoteness = SelectionTuning.remoteness
     for _ in range(1 + _MOST_REFITS):
         inflated = own * (1 + (remoteness * distances) ** 2)
         model = fit_kriging(x, y, options, variances=inflated, start=start)

@@ -144,14 +144,8 @@ def fit_kriging(
     if options.noise == "none" or variances is None or not variances.any():
         variances = None
     noisy = options.noise == "estimate" or variances is not None
-    rows = _search_rows(
-        x,
-        0
-        if noisy
-        else SelectionTuning.close_in_clusters
-        if options.is_searched
-        else SelectionTuning.close,
-    )
+    close = SelectionTuning.close_in_clusters if options.is_searched else SelectionTuning.close
+    rows = _search_rows(x, 0 if noisy else close)
     if not _varying(y[rows]).size or not np.ptp(x[rows], axis=0).any():
         # Nothing to learn from: the mean, and any scatter as noise.
         return Kriging(x, y, KERNELS["gaussian"], Stretch.straight(np.zeros(x.shape[1])), noise=1.0)

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from robustcli.errors import Exit, PoorFitError, StaleError
@@ -130,10 +131,7 @@ def require_fresh(artifacts: list[str], context: Context) -> None:
             command = context.command("run", f"--until {needed.name}")
             if stage is needed or state.users_file:
                 command = context.command(stage.name, "--force" * state.users_file)
-            raise StaleError(
-                f"{context.directory.path(name)} is not ready, as {stage.name} is {state.name}:"
-                f" {state.reason}.\nRun: {command}"
-            )
+            raise _not_ready(context.directory.path(name), stage, state, command)
 
 
 def require_fresh_as_made(artifact: str, context: Context) -> None:
@@ -143,10 +141,14 @@ def require_fresh_as_made(artifact: str, context: Context) -> None:
     own = {k: v for k, v in (made.config if made else {}).items() if k.split(".")[0] == stage.name}
     as_made = replace(stage, derived=lambda study: stage.derived(study) | own)
     if (state := _judge(as_made, context)).name != "fresh":
-        raise StaleError(
-            f"{context.directory.path(artifact)} is not ready, as {stage.name} is {state.name}:"
-            f" {state.reason}.\nRun: {context.command(stage.name)}"
+        raise _not_ready(
+            context.directory.path(artifact), stage, state, context.command(stage.name)
         )
+
+
+def _not_ready(path: Path, stage: Stage, state: State, command: str) -> StaleError:
+    cause = f"{stage.name} is {state.name}: {state.reason}"
+    return StaleError(f"{path} is not ready, as {cause}.\nRun: {command}")
 
 
 def require_accepted_fit(context: Context) -> None:

@@ -91,7 +91,7 @@ class Measure(ABC):
         def reduce(values: Floats, weights: Floats) -> Floats:
             return self.reduce(values, Weighting(weights))[0]
 
-        estimate = SampleEstimate.of(self.resampled(sample), len(sample.values) - 1)
+        estimate = self._estimate(sample, None)
         return replace(estimate, own_bounds=bounds_with_unseen(estimate, sample, reduce))
 
     def resampled(self, sample: Sample) -> Floats:

@@ -111,16 +111,18 @@ def bounds_with_unseen(
     Those get the most probability that the sample leaves plausible, by the exact binomial bound.
     """
     count, extras = len(sample.values), [*sample.unseen, sample.values.mean()]
+    if not np.isfinite(extras).all():
+        return lambda tail, times: (-math.inf, math.inf)
     table = np.column_stack([np.tile(sample.values, (len(extras), 1)), extras])
 
     def at(share: float) -> Floats:
         return reduce(table, np.append(np.full(count, (1 - share) / count), share))
 
+    as_seen = at(0.0)
+
     def bounds(tail: float, times: float) -> tuple[float, float]:
-        if not np.isfinite(extras).all():
-            return -math.inf, math.inf
         share = 1 - tail ** (1 / (count * times))
-        shifts = np.append(at(share), at(min(share, 0.5))) - np.tile(at(0.0), 2)  # a spread's peak
+        shifts = np.array([at(share), at(min(share, 0.5))]) - as_seen  # a spread peaks at a half
         lower, upper = estimate.bounds(tail, times)
         return lower + float(shifts.min(initial=0)), upper + float(shifts.max(initial=0))
 

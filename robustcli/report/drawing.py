@@ -41,7 +41,7 @@ class Picture:
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
-    with matplotlib.rc_context(), own_warning_filters():
+    with own_warning_filters(), matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         warnings.simplefilter("ignore", UserWarning)  # of missing letters and tight layouts

@@ -1,15 +1,15 @@
 """Choosing several runs at once, so that they differ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from robustcli._moved import formerly
-from robustcli.arrays import Flags, Floats, distinct_points
+from robustcli.arrays import Floats, distinct_points
 from robustcli.sequential.acquisition import Acquisition
-from robustcli.sequential.candidates import SAME_RUN, cloud_around
+from robustcli.sequential.candidates import SAME_RUN, Admits, cloud_around
 from robustcli.tuning import SequentialTuning
 
 _SHORTLIST = 300
@@ -61,7 +61,7 @@ def batch_of(
 def spread_out(
     acquisition: Acquisition,
     batch: Floats,
-    admits: Callable[[Floats], Flags],
+    admits: Admits,
     rng: np.random.Generator,
 ) -> Floats:
     """The batch's first points, and in place of the others the best of two wide clouds.

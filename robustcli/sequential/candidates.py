@@ -1,6 +1,7 @@
 """Maximizing the acquisition function, by random candidates that close in on the best."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -19,6 +20,8 @@ _SCATTERED, _AROUND_BEST, _PER_ROUND, _ROUNDS, _PARENTS = 500, 400, 150, 5, 6
 _MOST_ENUMERATED = 3000
 _SCORED_AT_ONCE = 600
 SAME_RUN = 1e-6  # a distance in the unit box
+
+Admits: TypeAlias = Callable[[Floats], Flags]  # which points may be run
 
 
 def best_so_far(
@@ -52,7 +55,7 @@ def _perturbed(
 @formerly(judge="acquisition")
 def candidates(
     acquisition: Acquisition,
-    admits: Callable[[Floats], Flags],
+    admits: Admits,
     pool: Floats,
     effort: float,
     rng: np.random.Generator,

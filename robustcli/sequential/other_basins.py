@@ -4,7 +4,7 @@ A model that has learnt one valley well takes its shape for the whole box, and s
 no other goes deeper. Expected improvement alone then polishes one optimum for ever.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from robustcli._moved import formerly
 from robustcli.arrays import Flags, Floats, distinct_points
 from robustcli.sequential.acquisition import Acquisition
-from robustcli.sequential.candidates import candidates
+from robustcli.sequential.candidates import Admits, candidates
 from robustcli.solver.functions import feasible_levels, functions_of
 from robustcli.tuning import SequentialTuning
 
@@ -27,7 +27,7 @@ _ON_THE_WAY = np.linspace(0.05, 0.8, 6)[:, None, None]
 def in_rival_valley(
     acquisition: Acquisition,
     gain: float,
-    admits: Callable[[Floats], Flags],
+    admits: Admits,
     rng: np.random.Generator,
 ) -> tuple[Acquisition, Floats] | None:
     """An acquisition function for the deepest other valley with gains, and its candidates.
@@ -59,9 +59,7 @@ def in_rival_valley(
     return None
 
 
-def _in_gaps(
-    acquisition: Acquisition, admits: Callable[[Floats], Flags], rng: np.random.Generator
-) -> Floats:
+def _in_gaps(acquisition: Acquisition, admits: Admits, rng: np.random.Generator) -> Floats:
     """Points far from all runs and nearest to one that succeeded, the most promising first."""
     model = acquisition.model
     points = distinct_points(model.box.snap(rng.random((_SCATTERED, len(model.box)))))

@@ -12,10 +12,10 @@ from robustcli.metamodels.selection import FitOptions, fit_kriging
 from robustcli.sampling.allowed import Allowed
 from robustcli.sequential.acquisition import Acquisition
 from robustcli.sequential.batches import batch_of, spread_out
-from robustcli.sequential.candidates import SAME_RUN, cloud_around
+from robustcli.sequential.candidates import SAME_RUN, Admits, cloud_around
 from robustcli.sequential.local_model import LocalModel
 from robustcli.sequential.other_basins import in_rival_valley
-from robustcli.sequential.policy import Admits, Policy
+from robustcli.sequential.policy import Policy
 from robustcli.sequential.state import SearchState
 from robustcli.sequential.trust_region import followed, objective_noise, weakest_signal
 from robustcli.solver.functions import functions_of
@@ -106,10 +106,8 @@ class WanPolicy(Policy):
         """Its emphasis shifts by degrees, but not by the budget, which may be raised."""
         if self._settings.criterion != "ei":
             return super()._criteria(made)
-        span, counts = (
-            SequentialTuning.exploring_share * len(self.local.first),
-            np.arange(self._settings.batch + 1),
-        )
+        span = SequentialTuning.exploring_share * len(self.local.first)
+        counts = np.arange(self._settings.batch + 1)
         due = np.floor(span * -np.expm1(-(made + counts) / span) + 0.5)
         return ["variance" if more else "ei" for more in np.diff(due)]
 

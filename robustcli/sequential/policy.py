@@ -1,10 +1,8 @@
 """A policy: from the runs so far to the next ones. `policies` has its variants."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from robustcli.sampling.allowed import Allowed
 from robustcli.sampling.streams import stream
 from robustcli.sequential.acquisition import Acquisition
 from robustcli.sequential.batches import batch_of
-from robustcli.sequential.candidates import candidates, untried
+from robustcli.sequential.candidates import Admits, candidates, untried
 from robustcli.sequential.local_model import LocalModel
 from robustcli.sequential.next_scenario import next_scenario
 from robustcli.sequential.state import SearchState
@@ -24,8 +22,6 @@ from robustcli.solver.functions import functions_of, levels_of
 from robustcli.surrogates.data import Dataset
 
 _SCENARIO_OPTIONS = 200
-
-Admits: TypeAlias = Callable[[Floats], Flags]  # which points may be run
 
 
 @dataclass(frozen=True)

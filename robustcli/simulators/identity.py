@@ -1,6 +1,6 @@
 """When two simulators count as the same, so that one's runs serve the other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,30 +60,30 @@ def dakota_order(study: Study) -> dict[str, Any]:
     return {"the order of names": [*study.inputs, *options.parameters, *study.config.outputs]}
 
 
-def _identity(study: Study, code: Mapping[str, str] | str) -> dict[str, Any]:
-    """`code` is the hashes of its files, or the version that stands in for them."""
+def _identities(study: Study, version: str | None) -> list[dict[str, Any]]:
+    """Today's, then former ones. A `version` stands in for the hashes of the code."""
+    codes: Sequence[Any] = [version]
+    if version is None:
+        codes = [sorted(hashes.values()) for hashes in code_versions(study)]
     keys = (f"simulator.{key}" for key in ("parameters", "templates", "stdin", "protocol"))
-    return {
-        "function": kind_of(study).called(),
-        "code": code if isinstance(code, str) else sorted(code.values()),
-        "data": data_hashes(study),
-        "parameters": study.settings(*keys) | dakota_order(study),
-    }
+    called, data = kind_of(study).called(), data_hashes(study)
+    parameters = study.settings(*keys) | dakota_order(study)
+    return [
+        {"function": called, "code": code, "data": data, "parameters": parameters} for code in codes
+    ]
 
 
 def program_identity(study: Study) -> str:
     """Of all that shapes a run's folder, which leaves out how the outputs are read from it."""
-    version = study.config.simulator.version
-    return hash_json(_identity(study, code_hashes(study) if version is None else version))
+    return hash_json(_identities(study, study.config.simulator.version)[0])
 
 
 def journal_names(study: Study, version: str | None) -> list[str]:
     """Today's name, then former ones. Only contents count, so moving the study costs no runs."""
-    codes: Sequence[Mapping[str, str] | str] = (
-        code_versions(study) if version is None else [version]
-    )
     results, kind = study.settings("simulator.results"), "code" if version is None else "version"
-    return [f"{kind}-{hash_json(_identity(study, code) | results)[:20]}.jsonl" for code in codes]
+    return [
+        f"{kind}-{hash_json(each | results)[:20]}.jsonl" for each in _identities(study, version)
+    ]
 
 
 def journal_files(study: Study, root: Path) -> tuple[Path, Path]:

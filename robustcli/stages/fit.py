@@ -75,20 +75,15 @@ def _in_reduced_domain(context: Context, observations: Observations) -> Observat
     if not is_refined(context.study) or context.directory.provenance("domain") is None:
         return observations
     ends = observations.box.to_unit(matrix(context.directory.read("domain"), ["_low", "_high"]).T)
-    return replace(
-        observations,
-        box=observations.box.part(ends),
-        is_narrowed=bool((np.ptp(ends, axis=0) < 1).any()),
-    )
+    reduced = observations.data.within(ends)
+    return replace(observations, box=reduced.box, is_narrowed=reduced.is_narrowed)
 
 
 def _with_compressions(context: Context, observations: Observations) -> Observations:
     if not is_refined(context.study) or context.directory.provenance("compression") is None:
         return observations
-    if (
-        context.study.config.fit.metamodel == "rsm"
-    ):  # a polynomial of the output itself was asked for
-        return observations
+    if context.study.config.fit.metamodel == "rsm":
+        return observations  # a polynomial of the output itself was asked for
     found = compressions_from_frame(context.directory.read("compression"))
     return replace(observations, compressions=found)
 

@@ -20,8 +20,10 @@ from robustcli.store.tables import Table, read_table, table_of
 def predict(context: Context, path: Path | pd.DataFrame) -> pd.DataFrame:
     """At the rows of a file, or of a frame, which keeps its index and its columns."""
     study, model = context.study, read_model(context)
-    read: Any = table_of if isinstance(path, pd.DataFrame) else read_table
-    table: Table = read(path, model.decisions, model.fixed_names)
+    if isinstance(path, pd.DataFrame):
+        table = table_of(path, model.decisions, model.fixed_names)
+    else:
+        table = read_table(path, model.decisions, model.fixed_names)
     values = {name: _decision(context, table, name) for name in table.columns}
     if ignored := [name for name in study.environment if name in table.header]:
         cause = "the statistics are over the whole environment"

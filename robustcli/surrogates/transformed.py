@@ -29,17 +29,14 @@ class Transformed:
 
     def paired(self, loadings: Floats, conditions: Floats) -> tuple[Floats, Floats]:
         values, slopes = self.inner.paired(loadings, conditions)
-        return self.transform.inverse(values), slopes * self.transform.inverse_slope(values)[
-            :, None
-        ]
+        stretch = self.transform.inverse_slope(values)[:, None]
+        return self.transform.inverse(values), slopes * stretch
 
     def error_root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
         """By the delta method: the first point's slopes give the shape, and each its own size."""
         slopes = self.transform.inverse_slope(self.inner.at(conditions).table(points))
-        root, sizes = (
-            self.inner.error_root(points, conditions, weights * slopes[0]),
-            slopes @ np.abs(weights),
-        )
+        root = self.inner.error_root(points, conditions, weights * slopes[0])
+        sizes = slopes @ np.abs(weights)
         return np.asarray(root * (sizes / (sizes[0] or 1))[:, None])
 
 
