@@ -47,6 +47,23 @@ class SelectionTuning:
     most_shift = 0.1  # of the mean, in stds of the noise
 
 
+class LatentTuning:
+    """When an output is modelled through a transform, a censoring or a step."""
+
+    # Set on the problems of `hard` that are not kept aside, and on `make accuracy`.
+    fewest_points = 8
+    evidence = 3.0  # in log density at left-out runs, which a transform or a second bound must gain
+    evidence_per_point = 0.2  # and further for each run, which is errors a fifth smaller
+    skew_per_point = 0.12  # the same in the results' histogram, before a transform is tried
+    hopeless_per_point = 0.5  # a first trial that loses more is not given better bounds
+    most_error_growth = 1.25  # in the output's own units, which a transform may cost
+    least_bending = 10.0  # a transform's largest slope over its smallest: the results span a decade
+    most_noise = 0.3  # a std on the logarithmic scale; above it, the mean depends on its shape
+    sure_across = 0.01  # 1 - Q2, below which a transformed table is interpolated between scenarios
+    negligible_miss = 1e-4  # of the results' std; below it, no kink or step is looked for
+    share_of_miss = 0.7  # of the smooth model's mean error, below which a kink or a step is taken
+
+
 class Placement:
     """Where a design and a quadrature rule put their points."""
 
@@ -57,6 +74,21 @@ class Placement:
 
     # By judgement: the window is wide enough for a gradient, and its bias is of second order.
     window = 0.05  # of the nearer tail's probability, each way, for `quantile` and `prob`
+
+
+class RareTuning:
+    """Tails that need importance sampling."""
+
+    # By judgement, and checked on `rare`.
+    rare = 0.01  # the dense rule has some forty scenarios in a tail of this size
+    relative_error = 0.02  # of a tail's probability, at which a rule has enough scenarios
+    least_chance = 1e-12  # where the walk into a tail ends
+    shares = (0.2, 0.1, 0.2)  # of a rule: for the bulk, the way to the tail, and all of the tail
+    far_radius = 5.0  # in normal scores, to which a wide sample looks for further parts of a tail
+
+    # For a frontier over a chance of failure.
+    least_shown = 1e-9
+    decades_beyond = 3  # the study's own limit
 
 
 class Calibration:
@@ -125,4 +157,6 @@ class WarningThresholds:
     wild = 10.0  # standard errors, by a model of its neighbours alone
     times_worst = 5.0  # that model's worst miss, which a wild run must also pass
     extrapolation = 0.1  # of a decision's range, between the optimum and the runs
+    idle = 1e-5  # of the variance that the decisions cause, or that the environment does
+    beyond_runs = 0.5  # of a rare tail's probability, outside the range of the runs
     probably = 0.8  # the share of draws that break a limit

@@ -13,6 +13,7 @@ BASICS = ["arrays", "errors", "limits", "tuning", "_moved"]
 NUMERICS = [
     "sampling",
     "metamodels",
+    "latent",
     "problem",
     "surrogates",
     "estimators",

@@ -22,6 +22,7 @@ from robustcli.inference.confirmation import (
 )
 from robustcli.inference.neighbours import neighbour_offsets
 from robustcli.inference.strata import has_strata, most_stratified_runs, strata_of
+from robustcli.inference.tail_runs import rare_tails, tail_runs_of
 from robustcli.problem.measures import Mean
 from robustcli.problem.samples import SampleEstimate
 from robustcli.problem.statistics import Statistic
@@ -40,12 +41,22 @@ def most_runs(study: Study) -> int:
     is_noisy = is_smoothed or kind_of(study).takes_seed()
     each = options.runs * (2 if is_noisy and is_averaged and study.uncertain_factors else 1)
     each += sum(map(has_strata, study.problem.statistics)) * most_stratified_runs(options.runs)
+    each += (
+        len(rare_tails(study.problem))
+        * options.runs
+        * (bool(study.uncertain_factors) and not is_noisy)
+    )
     return len(neighbour_offsets(decision_box(study), options.neighbours)) * each
+
+
+def _results(statistic: Statistic, outputs: dict[str, Floats]) -> Floats:
+    """What its measure takes, as (scenario, replication)."""
+    return statistic.event.excess(outputs) if statistic.event else outputs[statistic.output]
 
 
 @formerly("samples")
 class FreshRuns:
-    """At each place, independent draws, and the strata of each worst case."""
+    """At each place, independent draws, and the strata of each worst case, and runs in each rare tail."""
 
     def __init__(
         self, study: Study, model: Model, places: Floats, count: int, is_random: bool
@@ -70,7 +81,14 @@ class FreshRuns:
             for at, point in enumerate(self.points)
             for each in filter(has_strata, study.problem.statistics)
         }
-        for (point, statistic), strata in self._strata.items():
+        tails = rare_tails(study.problem) if len(environment) and not is_random else {}
+        self._tails = {
+            (at, each): found
+            for at, point in enumerate(self.points)
+            for each, far in tails.items()
+            if (found := tail_runs_of(self._model, each, far, point, count, stream(seed, "tail")))
+        }
+        for (point, statistic), strata in (self._strata | self._tails).items():
             weights = np.repeat(strata.weights, strata.conditions.shape[1])
             conditions = strata.conditions.reshape(len(weights), len(environment))
             blocks.append((point, str(statistic), environment.from_unit(conditions), weights))
@@ -131,9 +149,22 @@ class FreshRuns:
             }
             found[point] = {}
             for each in self._study.reported_statistics:
-                results = sample[each.output].to_numpy().reshape(shape)[point, shared]
-                known = predicted[each.output], earlier[each.output]
-                found[point][each] = self._estimate(each, point, results, weights, runs, *known)
+                table = {
+                    name: sample[name].to_numpy().reshape(shape)[point, shared]
+                    for name in each.outputs
+                }
+                results = _results(each, table)
+                known = predicted.get(each.output) or (results[:, 0], weights[0])
+                own = self._estimate(
+                    each, point, results, weights, runs, known, earlier.get(each.output)
+                )
+                if tail := self._tails.get((point, each)):
+                    rows = runs[(runs["_point"] == point) & (runs["_purpose"] == str(each))]
+                    table = {name: rows[[name]].to_numpy() for name in each.outputs}
+                    own = tail.estimate(
+                        _results(each, table)[:, 0], own, stream(self._study.config.seed, "tail")
+                    )
+                found[point][each] = own
         return found
 
     def _estimate(
@@ -144,7 +175,7 @@ class FreshRuns:
         weights: Floats,
         runs: pd.DataFrame,
         predicted: tuple[Floats, Floats],
-        earlier: Floats,
+        earlier: Floats | None,
     ) -> SampleEstimate:
         config, measure, quadrature = self._study.config, statistic.measure, self._model.quadrature
         assert quadrature is not None

@@ -6,6 +6,7 @@ import numpy as np
 
 from robustcli.adapters.observations import Observations
 from robustcli.config.histories import Listed
+from robustcli.latent.links import Step
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.likelihood import at_shortest_length
 from robustcli.metamodels.trends import DEGREES
@@ -108,15 +109,20 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
 
 
 def _kriging_doubt(observations: Observations, model: Validated) -> str:
-    if not isinstance(kriging := model.kriging, Kriging):
+    if not isinstance(kriging := model.kriging, Kriging) or isinstance(model.link, Step):
         return ""
     checks = (_coarse, _rough, _overconfident)
     return next(filter(None, (check(observations, model, kriging) for check in checks)), "")
 
 
+def _columns(model: Validated) -> list[int]:
+    """The factor behind each of its inputs."""
+    return list(model.columns or range(model.kriging.x.shape[1]))
+
+
 def _at_bounds(observations: Observations, model: Validated, kriging: Kriging) -> str:
     """A long correlation length only means a gentle input, so the short end alone is a doubt."""
-    names = np.array(observations.study.varying_factors[: kriging.x.shape[1]])
+    names = np.array(observations.study.varying_factors)[_columns(model)]
     at_bound = names[at_shortest_length(kriging.x, kriging.stretch)]
     if len(at_bound) and 1 - model.left_out.q2 > WarningThresholds.visible:
         return (
@@ -140,6 +146,8 @@ def _overconfident(observations: Observations, model: Validated, kriging: Krigin
 
 def _poor(model: Validated, is_narrowed: bool) -> str:
     left_out, x = model.left_out, model.kriging.x
+    if isinstance(model.link, Step):
+        return _about_step(model, model.link)
     advice = "there may be a step, a kink or noise that it cannot follow, or too few points"
     if left_out.q2 < WarningThresholds.poor_q2:
         return f"the model of {model.name} is poor (Q2 = {left_out.q2:.3g}): {advice}"
@@ -152,12 +160,21 @@ def _poor(model: Validated, is_narrowed: bool) -> str:
     return ""
 
 
+def _about_step(model: Validated, step: Step) -> str:
+    left_out = model.left_out
+    wrong = (left_out.observed > step.threshold) != (left_out.predicted > step.threshold)
+    return (
+        f"{model.name} has a step across {step.threshold:.3g}, and is modelled on each side of it;"
+        f" {wrong.sum()} of {len(wrong)} runs, each left out in turn, are put on the wrong side"
+    )
+
+
 def _coarse(observations: Observations, model: Validated, kriging: Kriging) -> str:
     names = observations.study.varying_factors
     axes = observations.box.axes + observations.environment.box.axes
-    for column, values in enumerate(kriging.x.T):
+    for at, (column, values) in enumerate(zip(_columns(model), kriging.x.T, strict=True)):
         levels, axis = len(np.unique(values)), axes[column]
-        q2 = kriging.q2_between_levels.get(column, 1.0)
+        q2 = kriging.q2_between_levels.get(at, 1.0)
         listed = isinstance(observations.study.factors[names[column]], Listed)
         nothing_between = listed or (axis.integer and levels > axis.high - axis.low)
         flattered = 1 - q2 > max(WarningThresholds.visible, 100 * (1 - model.left_out.q2))

@@ -9,13 +9,13 @@ import pandas as pd
 
 from robustcli._moved import formerly
 from robustcli.adapters.factors import decision_box, environment_of
-from robustcli.config.study import Study
+from robustcli.config.study import Study, error_name
 from robustcli.metamodels.selection import FitOptions, lssvm_options
 from robustcli.metamodels.transforms import Compression
 from robustcli.metamodels.trends import DEGREES
 from robustcli.pipeline.context import Context
 from robustcli.pipeline.facts import is_refined, limited_by_refine, table_of_runs
-from robustcli.runs.tables import failed_rows, matrix
+from robustcli.runs.tables import describe_run, failed_rows, matrix
 from robustcli.sampling.axes import Box
 from robustcli.sampling.environment import Environment
 from robustcli.simulators.identity import is_random
@@ -71,6 +71,11 @@ class Observations:
             is_random=self.is_seeded,
             is_narrowed=self.is_narrowed,
             compressions=self.compressions,
+            errors={
+                at: study.uncertain_factors.index(error_name(name))
+                for at, name in enumerate(study.free_decisions)
+                if error_name(name) in study.uncertain_factors
+            },
         )
 
     @property
@@ -109,7 +114,19 @@ def fit_settings(observations: Observations) -> FitSettings:
         two_level=(fit.two_level.points, fit.two_level.scenarios) if fit.two_level else None,
         seed=study.config.seed,
         limited=limited_by_refine(study),
+        transforms=_transforms(observations),
     )
+
+
+def _transforms(observations: Observations) -> dict[str, str]:
+    study, data = observations.study, observations.data
+    asked = {name: study.config.fit.transform_of(name) for name in study.config.outputs}
+    for name in (name for name in asked if asked[name] == "log"):
+        if len(rows := np.flatnonzero(data.ok & (data.outputs[name] <= 0))):
+            run = describe_run(study, observations.runs, int(rows[0]))
+            cause = f"log needs results above 0, but {name} is {data.outputs[name][rows[0]]:.7g}"
+            raise study.error(("fit", "transform"), f"{cause} in {run}; use auto")
+    return {name: each for name, each in asked.items() if each != "auto"}
 
 
 def compressions_to_frame(compressions: Mapping[str, Compression]) -> pd.DataFrame:

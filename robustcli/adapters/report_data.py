@@ -11,6 +11,7 @@ from robustcli.adapters.solutions import points_of, read_model
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.estimators.model import Model
+from robustcli.estimators.rare import RareEstimator
 from robustcli.inference.sensitivity import shares
 from robustcli.pipeline.context import Context
 from robustcli.problem.statistics import Statistic
@@ -68,10 +69,14 @@ def _seen(findings: Findings, model: Model, statistic: Statistic) -> tuple[Float
 def _curves(findings: Findings, model: Model, best: Floats, statistic: Statistic) -> list[Curve]:
     study, box, curves = findings.study, model.box, []
     score = special.ndtri((1 + study.config.bootstrap.confidence) / 2)
+    count = 61 if len(box) < 4 else 21
+    if isinstance(model.estimator(statistic), RareEstimator) and model.quadrature:
+        # Each point may need a rule of its own, and a small one is enough to draw.
+        model, count = replace(model, quadrature=replace(model.quadrature, is_rough=True)), 21
     runs, residuals = _seen(findings, model, statistic)
     for name in study.in_order(list(model.decisions)):
         column = model.decisions.index(name)
-        steps = np.append(np.linspace(0, 1, 61 if len(box) < 4 else 21), best[column])
+        steps = np.append(np.linspace(0, 1, count), best[column])
         points = np.tile(best, (len(steps), 1))
         points[:, column] = steps
         points = np.unique(box.snap(points), axis=0)
@@ -97,7 +102,7 @@ def _spreads(
     solutions = {"recommended": best}
     if len(classic := findings.tables["classic"]):
         solutions["ignoring uncertainty"] = points_of(model, classic)[0]
-    for output in dict.fromkeys(statistic.output for statistic in study.problem.statistics):
+    for output in study.problem.outputs:
         found = {name: model.distribution(output, point) for name, point in solutions.items()}
         if len(found["recommended"][1]) > 1:
             spreads[output] = found

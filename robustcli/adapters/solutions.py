@@ -11,6 +11,7 @@ from robustcli.adapters.factors import quadrature_of
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.errors import InputError
+from robustcli.estimators.focus import needs_focus
 from robustcli.estimators.model import Model
 from robustcli.pipeline.context import Context
 from robustcli.pipeline.facts import is_refined
@@ -19,6 +20,7 @@ from robustcli.problem.problem import Problem
 from robustcli.runs.tables import factor_columns, matrix
 from robustcli.sampling.streams import stream
 from robustcli.simulators.identity import is_random
+from robustcli.solver.focused import FocusedSolver
 from robustcli.solver.solver import Solution, Solver
 from robustcli.store.model_file import model_from_frame
 
@@ -40,9 +42,13 @@ def _needs_quadrature(study: Study) -> bool:
     return not plain or study.has_history or study.config.optimize.randomness == "include"
 
 
-def solver_for(study: Study, model: Model, problem: Problem, near_runs: bool = False) -> Solver:
-    rng = stream(study.config.seed, "solver")
-    return Solver(model, problem, rng, study.config.optimize.safety, near_runs)
+def solver_for(
+    study: Study, model: Model, problem: Problem, near_runs: bool = False
+) -> Solver | FocusedSolver:
+    rng, safety = stream(study.config.seed, "solver"), study.config.optimize.safety
+    if needs_focus(model, problem) and (not near_runs or problem.has_rare_tail):
+        return FocusedSolver(model, problem, rng, safety)
+    return Solver(model, problem, rng, safety, near_runs)
 
 
 def keeps_near_runs(context: Context) -> bool:
@@ -74,7 +80,7 @@ def solutions_frame(
     )
     statistics = list(dict.fromkeys([*study.reported_statistics, *extra]))
     # One point at a time, as the solver saw it: a batch rounds differently, perhaps past a bound.
-    symbols = [model.symbols(statistics, point[None]) for point in points]
+    symbols = [(each.model or model).symbols(statistics, each.point[None]) for each in solutions]
     columns = decision_columns(study, model, points)
     for statistic in statistics:
         columns[str(statistic)] = np.array([each[statistic][0] for each in symbols])

@@ -1,6 +1,7 @@
 """Each stage's summary, as a person reads it."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -52,7 +53,7 @@ def _fit(study: Study, summary: Summary) -> str:
         (
             model["model"],
             model["points"],
-            model["kernel"] + " + noise" * model["noise"],
+            model["kernel"] + " + noise" * model["noise"] + _transform(model),
             f"{model['q2']:.6f}",
             f"{float(format(100 * model['largest_relative_error'], '.2g')):g}%",
         )
@@ -61,7 +62,17 @@ def _fit(study: Study, summary: Summary) -> str:
     approach = f" (Approach {summary['approach']})" if summary["approach"] else ""
     table = text_table(["model", "points", "kernel", "Q2", "largest relative error"], rows)
     name = _METAMODELS[summary.get("metamodel", "kriging")]
-    return f"{name}{approach}, validated by leave-one-out\n{table}"
+    idle = [
+        textwrap.fill(
+            f"Without effect on {output}: {', '.join(factors)}", 100, subsequent_indent="  "
+        )
+        for output, factors in summary.get("idle_factors", {}).items()
+    ]
+    return "\n".join([f"{name}{approach}, validated by leave-one-out", table, *idle])
+
+
+def _transform(model: Summary) -> str:
+    return "" if model.get("transform", "none") == "none" else f", {model['transform']}"
 
 
 def _shown(study: Study, row: Summary) -> list[str]:

@@ -80,7 +80,11 @@ def _check_command(study: Study, issues: Issues) -> None:
 
 def _check_fit(study: Study, issues: Issues) -> None:
     fit, config = study.config.fit, study.config
-    own = fit.model_dump(exclude_defaults=True, exclude={"metamodel", "require"})
+    own = fit.model_dump(exclude_defaults=True, exclude={"metamodel", "require", "transform"})
+    for name in fit.transform if isinstance(fit.transform, dict) else ():
+        if name not in config.outputs:
+            cause = "is not an output" + suggestion(name, config.outputs)
+            issues.add(("fit", "transform", name), cause)
     allowed: dict[str, dict[str, Any]] = {
         "rsm": {},
         "lssvm": {"kernel": "gaussian", "noise": "estimate", "two_level": own.get("two_level")},

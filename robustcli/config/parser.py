@@ -5,17 +5,21 @@ sum        := product (("+" | "-") product)*
 product    := signed (("*" | "/") signed)*
 signed     := ("+" | "-") signed | atom (("^" | "**") signed)?
 atom       := number | decision | statistic | "(" sum ")"
-statistic  := kind "(" output ("," number)? ")" | kind "(" output ("<=" | ">=") number ")"
+statistic  := kind "(" output ("," number)? ")" | kind "(" event ")"
+event      := all ("or" all)*
+all        := limit ("and" limit)*
+limit      := "(" event ")" | number relation output (relation number)? | output relation number
 """
 
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from robustcli import limits
 from robustcli.errors import suggestion
+from robustcli.problem.events import Event, Junction, Limit
 from robustcli.problem.expressions import Expression, Operation, evaluate, oriented, symbols
 from robustcli.problem.measures import MEASURES
 from robustcli.problem.problem import Constraint, Criterion
@@ -27,6 +31,9 @@ _HINTS = {
     "<": "; write <= or >=",
     ">": "; write <= or >=",
     "=": "; write <= or >=",
+    "&": "; inside prob, write and",
+    "|": "; inside prob, write or",
+    "and": "; it joins limits inside prob only, and each constraint is its own item of a list",
     ",": "; write decimals with a point, and each constraint as its own item of a list",
 }
 
@@ -144,10 +151,13 @@ class _Parser:
             expression = Operation(operator, expression, self._signed())
         return expression
 
-    def _signed(self) -> Expression:
+    def _descend(self) -> None:
         self._depth += 1
         if self._depth > limits.NESTING:
             raise ExpressionError(f"nested deeper than the limit of {limits.NESTING} levels")
+
+    def _signed(self) -> Expression:
+        self._descend()
         if operator := self.take("+", "-"):
             expression: Expression = Operation(operator, 0.0, self._signed())
         else:
@@ -186,14 +196,59 @@ class _Parser:
         return Statistic(kind, output, level)
 
     def _comparison(self, kind: str) -> Statistic:
-        output_first = self._next.kind == "name"
-        first = self._output() if output_first else self._constant()
+        event = self._event(kind, "or")
+        self.expect(")")
+        if isinstance(event, Limit):
+            return Statistic(kind, event.output, event.bound, event.side)
+        return Statistic(kind, str(event), 0.0, event=event)
+
+    def _event(self, kind: str, word: str) -> Event:
+        parts: list[Event] = []
+        while not parts or self._take_word(word):
+            parts.append(self._event(kind, "and") if word == "or" else self._limit(kind))
+        return Junction(word, tuple(parts)) if len(parts) > 1 else parts[0]
+
+    def _take_word(self, word: str) -> bool:
+        is_next = self._next.kind == "name" and self._next.text.lower() == word
+        self._at += is_next
+        return is_next
+
+    def _limit(self, kind: str) -> Event:
+        if self._opens_event():
+            self._descend()
+            self.expect("(")
+            inner = self._event(kind, "or")
+            self.expect(")")
+            self._depth -= 1
+            return replace(inner, is_bracketed=True) if isinstance(inner, Junction) else inner
+        if self._next.kind == "name":
+            return Limit(self._output(), side=self._side(kind), bound=self._constant())
+        bound, side, output = self._constant(), self._side(kind), self._output()
+        first = Limit(output, bound, -side)
+        if self._next.text not in ("<=", ">="):
+            return first
+        second = Limit(output, side=self._side(kind), bound=self._constant())
+        if second.side != side:
+            raise ExpressionError(f"a range has both signs one way, as in 1 <= {output} <= 2")
+        if side * second.bound < side * bound:
+            raise ExpressionError(
+                f"no {output} lies in this range; its ends are the wrong way round"
+            )
+        return Junction("and", (first, second), is_range=True)
+
+    def _opens_event(self) -> bool:
+        """Whether a bracket comes next that holds a relation, and so is no part of a number."""
+        depth = 0
+        for token in self._tokens[self._at :]:
+            depth += (token.text == "(") - (token.text == ")")
+            if not depth or token.text in ("<=", ">=", "<", ">"):
+                return depth > 0
+        return False
+
+    def _side(self, kind: str) -> int:
         if (relation := self.take("<=", ">=")) is None:
             raise ExpressionError(f"{kind} needs <= or >= inside, as in {kind}(cost <= 10)")
-        output, bound = (first, self._constant()) if output_first else (self._output(), first)
-        self.expect(")")
-        side = 1 if (relation == "<=") == output_first else -1
-        return Statistic(kind, str(output), float(bound), side)
+        return 1 if relation == "<=" else -1
 
     def _constant(self) -> float:
         expression = self._sum()

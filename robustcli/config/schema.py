@@ -68,6 +68,16 @@ class Require(Section):
     q2: Annotated[float, Field(le=1), Numeric]
 
 
+Transform = Annotated[Literal["auto", "none", "log"], AnyCase]
+
+
+def _transform_or_mapping(value: Any, validate: Any) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        refuse("expected auto, none or log, or one of these for each output, as in {cost: log}")
+
+
 class Fit(Section):
     metamodel: Annotated[Literal["kriging", "rsm", "lssvm"], AnyCase] = "kriging"
     kernel: Annotated[
@@ -78,6 +88,13 @@ class Fit(Section):
     engine: Annotated[Literal["native", "smt", "smt-kpls"], AnyCase] = "native"
     two_level: TwoLevel | None = None
     require: Require | None = None
+    transform: Annotated[Transform | dict[str, Transform], WrapValidator(_transform_or_mapping)] = (
+        "auto"
+    )
+
+    def transform_of(self, output: str) -> str:
+        given = self.transform
+        return given.get(output, "auto") if isinstance(given, dict) else given
 
 
 class Ambiguity(Section):

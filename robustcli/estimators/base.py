@@ -7,7 +7,8 @@ import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.problem.statistics import Statistic
-from robustcli.surrogates.base import Response, Surrogate, student_scales
+from robustcli.surrogates.base import Response, Surrogate, student_scales, thinned
+from robustcli.surrogates.linked import LinkedResponse
 
 _MOST_SCENARIOS = 256
 _SIGNS = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]])
@@ -22,17 +23,7 @@ class Linearization:
 
     def thinned(self) -> "Linearization":
         """At most a few hundred scenarios that give about the same weighted sums."""
-        sizes = np.abs(self.weights)
-        if np.count_nonzero(sizes) <= _MOST_SCENARIOS:
-            rows = np.flatnonzero(sizes) if sizes.any() else np.arange(1)
-            return Linearization(self.conditions[rows], self.weights[rows])
-        order = np.argsort(np.sign(self.weights), kind="stable")
-        marks = (np.arange(_MOST_SCENARIOS) + 0.5) / _MOST_SCENARIOS * sizes.sum()
-        rows = order[np.searchsorted(np.cumsum(sizes[order]), marks)]
-        weights = np.sign(self.weights[rows]) * sizes.sum() / _MOST_SCENARIOS
-        return Linearization(
-            self.conditions[rows], weights + (self.weights.sum() - weights.sum()) / len(rows)
-        )
+        return Linearization(*thinned(self.conditions, self.weights, _MOST_SCENARIOS))
 
 
 @dataclass(frozen=True)
@@ -114,7 +105,11 @@ class Estimator(ABC):
         count, rng = resampling.count, resampling.rng
         scales = student_scales(self.response.degrees_of_freedom, count, rng)
         scores = scales[:, None] * rng.standard_normal((count, 2))
-        return self.values(points) + self._errors(points, scores)
+        pairs = [(self.values(p[None]), self._errors(p[None], scores)) for p in points]
+        values, errors = (np.hstack(each) for each in zip(*pairs, strict=True))
+        if isinstance(self.response, LinkedResponse) and self.statistic.is_level:
+            return self.response.shifted(values, errors)
+        return np.asarray(values + errors)
 
     def _path_errors(self, points: Floats) -> tuple[Floats, Floats]:
         """A root of the surrogate's errors, and the size of the rest, which all points share."""

@@ -13,6 +13,8 @@ from robustcli.estimators.base import Estimator
 from robustcli.estimators.moments import MomentEstimator
 from robustcli.estimators.posterior import Posterior
 from robustcli.estimators.quadrature import Quadrature
+from robustcli.estimators.quantity import Quantity
+from robustcli.estimators.rare import RareEstimator, may_be_rare
 from robustcli.estimators.tails import TailEstimator
 from robustcli.estimators.worst_case import WorstCaseEstimator
 from robustcli.metamodels.kriging import Kriging
@@ -21,21 +23,27 @@ from robustcli.metamodels.transforms import Compression
 from robustcli.problem.expressions import Symbol
 from robustcli.problem.statistics import Statistic
 from robustcli.sampling.axes import Box
+from robustcli.sampling.dense import QuadratureRule
 from robustcli.surrogates.base import FittedOutput, Response
 from robustcli.surrogates.data import Dataset
 from robustcli.surrogates.joint import JointResponse
+from robustcli.surrogates.linked import LinkedResponse
+from robustcli.surrogates.summed import SummedSurrogate
 from robustcli.surrogates.transformed import TransformedResponse
 
 _Answer = TypeVar("_Answer")
 
 
 def estimator_for(
-    statistic: Statistic, response: Response, quadrature: Quadrature | None, scatter: Scatter | None
+    statistic: Statistic,
+    response: Response,
+    quadrature: Quadrature | None,
+    scatter: Scatter | None,
+    quantity: Quantity | None = None,
 ) -> Estimator:
-    """Only the moments can do without a `quadrature`."""
+    """Only the moments can do without a `quadrature`. A tail's is over the dense rule."""
     measure = statistic.measure
-    if not (quadrature and quadrature.includes_noise and measure.counts_noise):
-        scatter = None
+    scatter = scatter if _counts_noise(statistic, quadrature) else None
     if measure.needs == "moments" and scatter is None:
         return MomentEstimator(statistic, response, quadrature)
     assert quadrature is not None
@@ -43,7 +51,11 @@ def estimator_for(
         return WorstCaseEstimator(statistic, response, quadrature.reach)
     if measure.has_ball and quadrature.ball_radius is not None:
         return WorstCaseEstimator(statistic, response, quadrature.ball)
-    return TailEstimator(statistic, response, quadrature, scatter)
+    return TailEstimator(statistic, response, quadrature, scatter, quantity)
+
+
+def _counts_noise(statistic: Statistic, quadrature: Quadrature | None) -> bool:
+    return bool(quadrature and quadrature.includes_noise and statistic.measure.counts_noise)
 
 
 @formerly("views", "gather", "collect", outlook="quadrature")
@@ -62,6 +74,11 @@ class Model:
     scatters: tuple[Scatter | None, ...] = ()  # of each output in its own units, if it is random
     quadrature: Quadrature | None = field(default=None, metadata={"stored": False})
     compressions: tuple[Compression | None, ...] = ()  # of the results behind each response
+    # A search needs smooth functions, so it fixes the rules of some tails, or else of all.
+    rules: Mapping[Statistic, QuadratureRule] = field(
+        default_factory=dict, metadata={"stored": False}
+    )
+    adapts_rules: bool = field(default=True, metadata={"stored": False})
 
     @cached_property
     def _estimators(self) -> dict[Statistic, Estimator]:
@@ -87,11 +104,23 @@ class Model:
 
     def estimator(self, statistic: Statistic) -> Estimator:
         if statistic not in self._estimators:
-            response, scatter = self.response(statistic.output), self.scatter(statistic.output)
-            self._estimators[statistic] = estimator_for(
-                statistic, response, self.quadrature, scatter
-            )
+            self._estimators[statistic] = self._new_estimator(statistic)
         return self._estimators[statistic]
+
+    def _new_estimator(self, statistic: Statistic) -> Estimator:
+        responses = {name: self.response(name) for name in statistic.outputs}
+        noisy = statistic.outputs if _counts_noise(statistic, self.quadrature) else ()
+        scatters = {name: own for name in noisy if (own := self.scatter(name))}
+        weakest = min(responses, key=lambda name: responses[name].degrees_of_freedom)
+        quantity = Quantity(statistic, responses, scatters, self.explored)
+        found = estimator_for(
+            statistic, responses[weakest], self.quadrature, self.scatter(weakest), quantity
+        )
+        if not isinstance(found, TailEstimator):
+            return found
+        if statistic in self.rules:
+            return found.over(self.rules[statistic])
+        return RareEstimator(found) if self.adapts_rules and may_be_rare(found) else found
 
     def ask(
         self,
@@ -102,7 +131,7 @@ class Model:
         """An answer for each statistic. An output's moments are asked together, to share work."""
         found: dict[Statistic, _Answer] = {}
         for output in self.outputs:
-            own = [self.estimator(each) for each in statistics if each.output == output]
+            own = [self.estimator(each) for each in statistics if each.outputs[0] == output]
             if moments := [each.statistic for each in own if isinstance(each, MomentEstimator)]:
                 answers = of_moments(self.response(output), [each.kind for each in moments])
                 found.update(zip(moments, answers, strict=True))
@@ -204,6 +233,11 @@ def model_of(data: Dataset, fitted: Mapping[str, FittedOutput]) -> Model:
 
 
 def surfaces_of(model: Model) -> dict[str, Kriging]:
-    """By output, in the units that were modelled."""
-    pairs = zip(model.outputs, model.responses, strict=True)
-    return {name: each.surface for name, each in pairs if isinstance(each, JointResponse)}
+    """By output, in the units that were modelled. Under a step it is the lower side's."""
+    found = {}
+    for name, response in zip(model.outputs, model.responses, strict=True):
+        inner: object = response.inner if isinstance(response, TransformedResponse) else response
+        inner = inner.parts[0] if isinstance(inner, LinkedResponse) else inner
+        if isinstance(inner, JointResponse | SummedSurrogate):
+            found[name] = inner.surface
+    return found

@@ -13,6 +13,7 @@ from robustcli.problem.moments import sensitivities
 from robustcli.problem.statistics import Statistic
 from robustcli.surrogates.base import Response, Surrogate
 from robustcli.surrogates.joint import JointSurrogate
+from robustcli.surrogates.linked import LinkedResponse
 from robustcli.surrogates.rsm import RsmResponse
 from robustcli.surrogates.transformed import TransformedResponse
 
@@ -37,7 +38,7 @@ class MomentEstimator(Estimator):
         self._over_history = None
         if quadrature is not None and quadrature.observations:
             self._over_history = TailEstimator(statistic, response, quadrature, None)
-        self.has_cheap_error = self._over_history is None
+        self.has_cheap_error = not (self._over_history or isinstance(response, LinkedResponse))
 
     @cached_property
     def surrogate(self) -> Surrogate:

@@ -47,7 +47,7 @@ class Posterior:
     @property
     def freedom(self) -> int:
         """Of Student's distribution, which the errors follow."""
-        responses = (self.model.response(statistic.output) for statistic in self.statistics)
+        responses = (self.model.response(name) for each in self.statistics for name in each.outputs)
         return min((response.degrees_of_freedom for response in responses), default=1)
 
     def root(self, statistic: Statistic, around: Floats, jointly: bool) -> Floats:

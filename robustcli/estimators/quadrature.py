@@ -11,6 +11,7 @@ from robustcli.problem.divergences import AmbiguitySet, radius_for
 from robustcli.sampling.dense import Cells, QuadratureRule, cells_of, dense_rule, histories_of
 from robustcli.sampling.dependent import DependentEnvironment
 from robustcli.sampling.environment import Environment
+from robustcli.sampling.importance import Mixture, rule_of
 from robustcli.sampling.reach import Reach, reach_of, widest_range, within_ball
 from robustcli.sampling.streams import stream
 
@@ -33,6 +34,15 @@ class Quadrature:
     @cached_property
     def noisy(self) -> QuadratureRule:
         return dense_rule(self.environment, True, stream(self.seed, "dense"), self.is_rough)
+
+    def with_noises(self, count: int) -> QuadratureRule:
+        """The dense rule, with a score for each of `count` independent noises."""
+        if count < 2:
+            return self.noisy if count else self.dense
+        mixture = Mixture.standard(len(self.environment) + count)
+        return rule_of(
+            self.environment, mixture, len(self.noisy.scenarios), stream(self.seed, "dense")
+        )
 
     @cached_property
     def cells(self) -> Cells:

@@ -1,29 +1,36 @@
 """The estimator of any measure that reduces the surrogate's table over fixed scenarios."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from robustcli._moved import formerly
 from robustcli.arrays import Floats, in_chunks
 from robustcli.estimators.base import Estimator, Linearization
 from robustcli.estimators.quadrature import Quadrature
+from robustcli.estimators.quantity import Quantity
 from robustcli.metamodels.noise import Scatter
 from robustcli.problem.measures import Weighting
 from robustcli.problem.statistics import Statistic
 from robustcli.problem.tails import Reduced
 from robustcli.sampling.dense import QuadratureRule
 from robustcli.surrogates.base import AtScenarios, Response, Surrogate
-from robustcli.surrogates.joint import JointSurrogate
+from robustcli.surrogates.linked import Linked
 
 _SHIFTS = np.linspace(-5, 5, 21)
 _MOST_RESAMPLED_VALUES = 4_000_000
 _FEWEST_RESAMPLES = 50
+_ROUNDING = 1e-15  # of a probability
 
 
 @formerly("worst_probabilities", focus="linearization", landscape="surrogate", outlook="quadrature")
 class TailEstimator(Estimator):
-    """With a `scatter`, the simulator's own noise is added to each scenario."""
+    """With a `scatter`, the simulator's own noise is added to each scenario.
+
+    A `quantity` stands for the response and its scatter, and a `rule` for the dense one.
+    """
 
     def __init__(
         self,
@@ -31,13 +38,22 @@ class TailEstimator(Estimator):
         response: Response,
         quadrature: Quadrature,
         scatter: Scatter | None,
+        quantity: Quantity | None = None,
+        rule: QuadratureRule | None = None,
     ) -> None:
         self.statistic, self.response, self.quadrature = statistic, response, quadrature
-        self.scatter = scatter if statistic.measure.counts_noise else None
+        self.scatter, self._rule = scatter if statistic.measure.counts_noise else None, rule
+        scatters = {statistic.output: self.scatter} if self.scatter else {}
+        self.quantity = quantity or Quantity(statistic, {statistic.output: response}, scatters)
 
-    @property
+    def over(self, rule: QuadratureRule) -> "TailEstimator":
+        return TailEstimator(
+            self.statistic, self.response, self.quadrature, self.scatter, self.quantity, rule
+        )
+
+    @cached_property
     def rule(self) -> QuadratureRule:
-        return self.quadrature.noisy if self.scatter else self.quadrature.dense
+        return self._rule or self.quadrature.with_noises(len(self.quantity.scatters))
 
     @cached_property
     def conditions(self) -> Floats:
@@ -45,31 +61,33 @@ class TailEstimator(Estimator):
         return self.quadrature.cells.conditions if by_cell else self.rule.scenarios.values
 
     @cached_property
+    def _with_scores(self) -> Floats:
+        if not self.quantity.scatters:
+            return self.conditions
+        return np.column_stack([self.conditions, self.rule.noise_scores])
+
+    @cached_property
+    def _noisy(self) -> Surrogate:
+        return self.quantity.surrogate(self.conditions)
+
+    @cached_property
     def surrogate(self) -> Surrogate:
-        return self.response.surrogate(self.conditions)
+        if not self.quantity.scatters:
+            return self._noisy
+        return replace(self.quantity, scatters={}).surrogate(self.conditions)
 
     @cached_property
     def _at_scenarios(self) -> AtScenarios:
-        return self.surrogate.at(self.conditions)
-
-    @cached_property
-    def _noise(self) -> tuple[AtScenarios, Floats]:
-        """The logarithm of its variance, and each scenario's standardized deviation."""
-        assert self.scatter is not None
-        model = self.scatter.log_variance
-        surrogate = JointSurrogate(model, model.x.shape[1] - self.conditions.shape[1])
-        deviations = np.interp(self.rule.noise_scores, self.scatter.scores, self.scatter.shape)
-        return surrogate.at(self.conditions), deviations
+        return self._noisy.at(self._with_scores)
 
     def noise(self, points: Floats) -> Floats:
         """The simulator's own deviation in each scenario, where that counts."""
-        if self.scatter is None:
+        if not self.quantity.scatters:
             return np.zeros((len(points), 1))
-        log_variance, deviations = self._noise
-        return np.asarray(np.exp(0.5 * log_variance.table(points)) * deviations)
+        return self.table(points) - self.surrogate.at(self.conditions).table(points)
 
     def table(self, points: Floats) -> Floats:
-        return np.asarray(self._at_scenarios.table(points) + self.noise(points))
+        return self._at_scenarios.table(points)
 
     def _weighting(self, weights: Floats | None = None) -> Weighting:
         ambiguity = self.quadrature.ambiguity if self.statistic.measure.is_ambiguous else None
@@ -77,7 +95,7 @@ class TailEstimator(Estimator):
         return Weighting(own, self.rule.is_exact, ambiguity)
 
     def reduce(self, table: Floats, weights: Floats | None = None) -> Reduced:
-        return self.statistic.measure.reduce(table, self._weighting(weights))
+        return self.quantity.measure.reduce(table, self._weighting(weights))
 
     def values(self, points: Floats) -> Floats:
         width = self._at_scenarios.width
@@ -85,15 +103,20 @@ class TailEstimator(Estimator):
 
     def gradient(self, point: Floats) -> tuple[float, Floats]:
         value, pull = self.reduce(self.table(point[None]))
-        slope = self._at_scenarios.pullback(point, pull[0])
-        if self.scatter is not None:
-            by_log = 0.5 * pull[0] * self.noise(point[None])[0]
-            slope = slope + self._noise[0].pullback(point, by_log)
-        return float(value[0]), slope
+        return float(value[0]), self._at_scenarios.pullback(point, pull[0])
+
+    def _linearized(self, point: Floats, conditions: Floats) -> Linearization:
+        weights = self.quantity.measure.influence(self.table(point[None]), self._weighting())[0]
+        if isinstance(self.surrogate, Linked) and weights.any():  # it thins after its slopes
+            return Linearization(conditions[weights != 0], weights[weights != 0])
+        return Linearization(conditions, weights).thinned()
 
     def linearization(self, point: Floats) -> Linearization:
-        weights = self.statistic.measure.influence(self.table(point[None]), self._weighting())
-        return Linearization(self.conditions, weights[0]).thinned()
+        return self._linearized(point, self.conditions)
+
+    def surrogate_root(self, points: Floats) -> Floats:
+        around = self._linearized(points[0], self._with_scores)
+        return self._noisy.error_root(points, around.conditions, around.weights)
 
     def effect_of_shifts(self, points: Floats, shifts: Floats) -> Floats:
         """A probability is far from linear in them, so it is taken anew on a grid of shifts."""
@@ -104,7 +127,13 @@ class TailEstimator(Estimator):
             grid = _SHIFTS * (np.abs(shifts[:, at]).max() / _SHIFTS[-1] or 1.0)
             grid = grid if len(points) == 1 else grid[::5]
             levels = self.reduce(row + grid[:, None])[0]
-            effects[:, at] = np.interp(shifts[:, at], grid, levels - levels[len(grid) // 2])
+            if self.rule.batches is None:
+                moved = np.interp(shifts[:, at], grid, levels)
+            else:  # it spans decades, and its normal score is about linear
+                scores = special.ndtri(levels.clip(_ROUNDING, 1 - _ROUNDING))
+                moved = special.ndtr(np.interp(shifts[:, at], grid, scores))
+                levels = special.ndtr(scores)
+            effects[:, at] = moved - levels[len(grid) // 2]
         return effects
 
     def error_root(self, points: Floats, jointly: bool = True) -> Floats:
@@ -115,23 +144,35 @@ class TailEstimator(Estimator):
         effects = self.effect_of_shifts(points, np.array([sizes, -sizes]))
         return np.asarray(root * (np.abs(effects).mean(axis=0) / sizes.clip(1e-300))[:, None])
 
+    def rule_error(self, point: Floats) -> float:
+        table, weights, batches = (
+            self.table(point[None]),
+            self.rule.scenarios.weights,
+            self.rule.batches,
+        )
+        if self.rule.is_exact:
+            return 0.0
+        if batches is None:
+            # Sobol points are even in each half, and points along a line in each other one.
+            rows = np.arange(len(weights))
+            half = weights * (rows % 2 if len(weights) % 2 else rows < len(weights) // 2)
+            return float(abs(self.reduce(table, half / half.sum())[0] - self.reduce(table)[0])[0])
+        parts = [batches == each for each in np.unique(batches)]
+        found = [self.reduce(table[:, own], weights[own] / weights[own].sum())[0] for own in parts]
+        return float(np.std(found, ddof=1) / np.sqrt(len(found)))
+
     def other_error(self, point: Floats) -> float:
         """From the finite rule, and from the estimated size of the noise."""
         if self.statistic.measure.needs == "cells":
             return 0.0
-        table, weights = self.table(point[None]), self.rule.scenarios.weights
-        value, errors = self.reduce(table)[0][0], [0.0]
-        if not self.rule.is_exact:
-            # Sobol points are even in each half, and points along a line in each other one.
-            rows = np.arange(len(weights))
-            half = weights * (rows % 2 if len(weights) % 2 else rows < len(weights) // 2)
-            errors.append(self.reduce(table, half / half.sum())[0][0] - value)
-        if self.scatter is not None:
-            centre = np.concatenate([point, weights @ self.conditions])
-            log_error = self.scatter.log_variance.standard_error(centre[None])[0]
-            wider = table + self.noise(point[None]) * np.expm1(0.5 * log_error)
-            errors.append(self.reduce(wider)[0][0] - value)
-        return float(np.linalg.norm(errors))
+        if not (scatters := self.quantity.scatters.values()):
+            return self.rule_error(point)
+        centre = np.concatenate([point, self.rule.scenarios.weights @ self.conditions])[None]
+        log_error = max(each.log_variance.standard_error(centre)[0] for each in scatters)
+        wider = replace(self.quantity, noise_factor=float(np.exp(0.5 * log_error)))
+        table = wider.surrogate(self.conditions).at(self._with_scores).table(point[None])
+        change = self.reduce(table)[0] - self.values(point[None])
+        return float(np.hypot(self.rule_error(point), change[0]))
 
     def history_effects(self, points: Floats, count: int, seed: int) -> Floats:
         """By the Bayesian bootstrap. An ambiguous measure allows for them already."""

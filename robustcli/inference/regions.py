@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from robustcli.arrays import Floats
 from robustcli.estimators.base import Resampling
@@ -25,6 +26,12 @@ class Interval:
     draws: Floats
 
 
+def _stretched(draws: Floats, optimism: float, tail: float) -> Floats:
+    """One half of each column, so that its end moves by about `optimism` standard errors."""
+    excess = np.sign(optimism) * (draws - np.median(draws, axis=0))
+    return np.asarray(draws + excess.clip(0) * optimism / max(-special.ndtri(tail), 1))
+
+
 def confidence_regions(
     model: Model,
     points: Floats,
@@ -35,14 +42,22 @@ def confidence_regions(
     resamples: int,
     confidence: float,
     rng: np.random.Generator,
+    optimism: Mapping[Statistic, float] | None = None,
 ) -> list[list[Interval]]:
     """For each point, an interval per statistic of its problem; together they hold `confidence`.
 
-    By Bonferroni's inequality, k statistics leave (1 - confidence) / 2k in each tail.
+    By Bonferroni's inequality, k statistics leave (1 - confidence) / 2k in each tail. The side
+    that the search for these points has flattered reaches further by its `optimism`.
     """
     statistics = list(dict.fromkeys(s for problem in problems for s in problem.statistics))
     resampling = Resampling(resamples, method, rng, int(rng.integers(2**32)))
     all_draws = model.posterior(statistics, points).sample(resampling)
+    for statistic in statistics:
+        tail = (1 - confidence) / (2 * len(problems[0].statistics))
+        flattered = (optimism or {}).get(statistic, 0.0)
+        all_draws[statistic] = _stretched(all_draws[statistic], flattered, tail).clip(
+            *statistic.bounds
+        )
     regions = []
     for at, problem in enumerate(problems):
         draws = model.symbols([], points[at : at + 1])

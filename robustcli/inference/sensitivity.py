@@ -13,8 +13,11 @@ from robustcli.sampling.designs import sobol
 from robustcli.sampling.distributions import REACH
 from robustcli.sampling.environment import Environment
 from robustcli.surrogates.base import Surrogate
+from robustcli.tuning import WarningThresholds
 
 _MOST_WORK = 4e8  # correlations of single inputs
+_SHUFFLED = 128
+_ROUNDING = 1e-14  # of a variance
 _SAMPLES = (128, 8192)
 
 
@@ -37,6 +40,23 @@ def sobol_indices(
         change = function(mixed) - base
         indices[at] = ((other - both.mean()) * change).mean(), 0.5 * (change**2).mean()
     return np.asarray((indices / (both.var() or 1)).clip(0, 1))
+
+
+def idle_factors(surrogate: Surrogate, decisions: Floats, conditions: Floats) -> list[int]:
+    """Those whose shuffling among the runs hardly moves the output.
+
+    The environment's factors are compared with each other: beside a decision's whole range, one
+    may look small and still make all of the risk.
+    """
+    runs, width = np.hstack([decisions, conditions]), decisions.shape[1]
+    first, second = runs[np.random.default_rng(0).integers(len(runs), size=(2, _SHUFFLED))]
+    base, effects = surrogate.predict(*np.hsplit(first, [width])), np.empty(runs.shape[1])
+    for column in range(len(effects)):
+        mixed = np.where(np.arange(len(effects)) == column, second, first)
+        effects[column] = ((surrogate.predict(*np.hsplit(mixed, [width])) - base) ** 2).mean()
+    totals = np.where(np.arange(len(effects)) < width, effects[:width].sum(), effects[width:].sum())
+    least = np.maximum(WarningThresholds.idle * totals, _ROUNDING * effects.sum())
+    return [int(column) for column in np.flatnonzero(effects < least)]
 
 
 def factor_groups(environment: Environment) -> list[list[int]]:

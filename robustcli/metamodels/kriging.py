@@ -57,6 +57,7 @@ class Kriging:
     trend: int = 0  # the degree of the polynomial mean
     noise_shape: Floats | None = None  # each point's multiple of `noise`
     known_variance: float = 0.0  # the process variance, where known noise variances fix it
+    slack: Floats | None = None  # like `noise`, for each value that stands in for an inequality
 
     def with_outputs(self, y: Floats) -> "Kriging":
         """Other outputs at the same points, with no new factorization."""
@@ -131,7 +132,8 @@ class Kriging:
 
     @cached_property
     def _factor(self) -> Floats:
-        return factorize(self.correlation(self.x, self.x), self.noise_ratios, in_place=True)
+        diagonal = self.noise_ratios if self.slack is None else self.noise_ratios + self.slack
+        return factorize(self.correlation(self.x, self.x), diagonal, in_place=True)
 
     @cached_property
     def _white_basis(self) -> tuple[Floats, Floats]:

@@ -35,6 +35,11 @@ class Scatter:
         level = np.full(2, np.log(variance))
         return cls(Kriging(np.zeros((2, inputs)), level, KERNELS["gaussian"], flat, 1.0), _SCORES)
 
+    def deviations(self, scores: Floats) -> Floats:
+        """Standardized, at these normal scores. Beyond those seen, the tails are normal."""
+        seen = scores.clip(_SCORES[0], _SCORES[-1])
+        return np.asarray(np.interp(seen, self.scores, self.shape) + (scores - seen))
+
     def variance(self, points: Floats) -> Floats:
         known = self.log_variance.predict(self.log_variance.x)
         return np.asarray(

@@ -62,18 +62,22 @@ class Compression:
         return np.cosh(self._exponents(compressed))
 
     def restored(self, left_out: LeaveOneOut) -> LeaveOneOut:
-        """In the results' own units, with the same standardized residuals.
+        return restored(self, left_out)
 
-        Predictions stop at the results' range, since undoing multiplies any overshoot.
-        """
-        observed = self.inverse(left_out.observed)
-        predicted = self.inverse(left_out.predicted).clip(observed.min(), observed.max())
-        with np.errstate(divide="ignore", invalid="ignore"):
-            std = (observed - predicted) / left_out.standardized
-        at_the_result = left_out.std * self.inverse_slope(left_out.observed)
-        return LeaveOneOut(
-            observed, predicted, np.where((std > 0) & np.isfinite(std), std, at_the_result)
-        )
+
+def restored(transform: Transform, left_out: LeaveOneOut) -> LeaveOneOut:
+    """In the results' own units, with the same standardized residuals.
+
+    Predictions stop at the results' range, since undoing multiplies any overshoot.
+    """
+    observed = transform.inverse(left_out.observed)
+    predicted = transform.inverse(left_out.predicted).clip(observed.min(), observed.max())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        std = (observed - predicted) / left_out.standardized
+    at_the_result = left_out.std * transform.inverse_slope(left_out.observed)
+    return LeaveOneOut(
+        observed, predicted, np.where((std > 0) & np.isfinite(std), std, at_the_result)
+    )
 
 
 def choose_compression(limits: Compression, fit: Callable[[Compression], Kriging]) -> Compression:

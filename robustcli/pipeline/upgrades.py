@@ -59,7 +59,7 @@ def _had_other_units(stage: Stage, study: Study) -> bool:
     if stage.name == "fit":
         return study.config.optimize.randomness == "include"
     limited = study.problem.limits_on_means
-    varied = (each for each in study.all_statistics if each.output in limited)
+    varied = (each for each in study.all_statistics if limited.keys() & set(each.outputs))
     return stage.name == "pareto" and any(each.measure.needs != "moments" for each in varied)
 
 

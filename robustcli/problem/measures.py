@@ -12,6 +12,7 @@ import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.problem import tails
+from robustcli.problem.events import Event, Limit
 from robustcli.problem.moments import moment
 from robustcli.problem.samples import (
     Bounds,
@@ -23,6 +24,7 @@ from robustcli.problem.samples import (
     order_statistic_bounds,
 )
 from robustcli.problem.tails import Reduced
+from robustcli.tuning import RareTuning
 
 if TYPE_CHECKING:  # it loads SciPy, and every config loads this module
     from robustcli.problem.divergences import AmbiguitySet
@@ -37,6 +39,19 @@ class Weighting:
     weights: Floats  # one row for all rows of the table, or a row for each
     has_steps: bool = False  # the scenarios are all that can happen
     ambiguity: "AmbiguitySet | None" = None  # for a measure that `is_ambiguous`
+
+
+def is_rare(chance: float) -> bool:
+    return 0 < round(min(chance, 1 - chance), 14) < RareTuning.rare
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The highest values of `side` times an output: down to `bound`, and `chance` at least."""
+
+    side: int
+    chance: float
+    bound: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -76,6 +91,11 @@ class Measure(ABC):
     def influence(self, values: Floats, over: Weighting) -> Floats:
         """The share that each value has in the statistic's error."""
         return self.reduce(values, over)[1]
+
+    @property
+    def far_tail(self) -> Tail | None:
+        """The part of the distribution on which it rests, if that is known beforehand."""
+        return None
 
     def nominal(self) -> "Measure":
         """What it becomes if the history's frequencies are taken as exact."""
@@ -158,8 +178,12 @@ class Quantile(Measure):
     def reduce(self, values: Floats, over: Weighting) -> Reduced:
         return tails.quantile(values, over.weights, self.level, over.has_steps)
 
+    @property
+    def far_tail(self) -> Tail:
+        return Tail(1, 1 - self.level) if self.level > 0.5 else Tail(-1, self.level)
+
     def words(self) -> str:
-        return f"{self.output} that is not exceeded in {100 * self.level:g}% of cases"
+        return f"{self.output} that is not exceeded in {100 * self.level:.12g}% of cases"
 
     def from_sample(self, sample: Sample, ambiguity: "AmbiguitySet | None") -> SampleEstimate:
         return self._estimate(sample, order_statistic_bounds(sample.values, self.level))
@@ -171,6 +195,10 @@ class ConditionalValueAtRisk(Measure):
     def reduce(self, values: Floats, over: Weighting) -> Reduced:
         value, pull = tails.cvar(self.side * values, over.weights, self.level)
         return self.side * value, pull
+
+    @property
+    def far_tail(self) -> Tail:
+        return Tail(self.side, 1 - self.level)
 
     def words(self) -> str:
         return f"average {self.output} in the worst {100 * (1 - self.level):.6g}% of cases"
@@ -197,21 +225,35 @@ class Probability(Measure):
         return value, side * pull
 
     def words(self) -> str:
-        relation = "at most" if self.side > 0 else "at least"
-        return f"chance that {self.output} is {relation} {self.level:,.12g}"
+        return f"chance that {Limit(self.output, self.level, self.side).words()}"
 
     def arguments(self) -> str:
-        return f"{self.output} {'<=' if self.side > 0 else '>='} {self.level:.12g}"
+        return str(Limit(self.output, self.level, self.side))
 
     def influence(self, values: Floats, over: Weighting) -> Floats:
         """That of the quantile at its bound, which has one even where the probability is flat."""
-        level = float(self.reduce(values, over)[0][0].clip(1e-4, 1 - 1e-4))
+        least = 1e-4 if over.has_steps else RareTuning.least_chance
+        level = float(self.reduce(values, over)[0][0].clip(least, 1 - least))
         return tails.quantile(self.side * values, over.weights, level, False)[1]
 
     def from_sample(self, sample: Sample, ambiguity: "AmbiguitySet | None") -> SampleEstimate:
         hits = self.side * sample.values <= self.side * self.level
         levels = np.append(hits.mean(), sample.weights[1:] @ hits)
         return SampleEstimate.of(levels, len(hits) - 1, binomial_bounds(hits))
+
+
+@dataclass(frozen=True)
+class JointProbability(Probability):
+    """Its values are the event's margin, and its level is 0."""
+
+    event: Event | None = None
+
+    def words(self) -> str:
+        assert self.event is not None
+        return f"chance that {self.event.words()}"
+
+    def arguments(self) -> str:
+        return str(self.event)
 
 
 class Worst(Measure):

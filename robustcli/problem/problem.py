@@ -7,7 +7,9 @@ import numpy as np
 
 from robustcli._moved import formerly
 from robustcli.arrays import Floats
+from robustcli.problem.events import needed_limits
 from robustcli.problem.expressions import Expression, Symbol, evaluate, statistics_in, substituted
+from robustcli.problem.measures import is_rare
 from robustcli.problem.statistics import Statistic
 
 
@@ -18,6 +20,12 @@ class Criterion:
     expression: Expression
     text: str
     sign: int = 1
+
+    @property
+    def chance(self) -> Statistic | None:
+        """The expression, if it is a probability and nothing else."""
+        own = self.expression
+        return own if isinstance(own, Statistic) and own.measure.is_probability else None
 
 
 @dataclass(frozen=True)
@@ -53,8 +61,18 @@ class Problem:
         return statistics_in(*(criterion.expression for criterion in self.criteria))
 
     @property
+    def outputs(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.statistics for name in each.outputs))
+
+    @property
     def constrained_statistics(self) -> list[Statistic]:
         return statistics_in(*(constraint.expression for constraint in self.constraints))
+
+    @property
+    def has_rare_tail(self) -> bool:
+        """As far as its levels and limits tell."""
+        limits = (each.bound for each in self.constraints if each.chance)
+        return any(map(is_rare, limits)) or any(each.is_far for each in self.statistics)
 
     def with_bound(self, index: int, bound: float) -> "Problem":
         constraints = list(self.constraints)
@@ -81,7 +99,7 @@ class Problem:
                 bounds.setdefault(each.expression.output, []).append(each.bound)
             else:
                 others += statistics_in(each.expression)
-        used = {statistic.output for statistic in others}
+        used = {name for statistic in others for name in statistic.outputs}
         return {
             output: (min(own), max(own)) for output, own in bounds.items() if output not in used
         }
@@ -99,7 +117,10 @@ class Problem:
         """The problem as seen by someone who ignores the uncertainty, if anything is left of it."""
         if _only_spread(self.objective) or _is_chance(self.objective):
             return None
-        kept = replace(self, constraints=tuple(c for c in self.constraints if not _only_spread(c)))
+        parts = [_one_by_one(each) for each in self.constraints if not _only_spread(each)]
+        if None in parts:
+            return None
+        kept = replace(self, constraints=tuple(each for part in parts for each in part or ()))
         return kept.with_quantiles().substituted(_at_the_mean)
 
     def nominal(self) -> "Problem":
@@ -132,13 +153,30 @@ def _at_face_value(statistic: Statistic) -> Statistic:
     )
 
 
+def _one_by_one(constraint: Constraint) -> list[Constraint] | None:
+    """A joint chance as one for each of its limits, which says the same in a certain world.
+
+    None if the event leaves a choice between limits.
+    """
+    if constraint.chance is None or (event := constraint.chance.event) is None:
+        return [constraint]
+    if (limits := needed_limits(event if constraint.sign < 0 else event.opposite())) is None:
+        return None
+    chances = (Statistic(constraint.chance.kind, x.output, x.bound, x.side) for x in limits)
+    return [Constraint(chance, constraint.text, -1, 0.5) for chance in chances]
+
+
+def on_margin(constraint: Constraint) -> Constraint:
+    """A chance constraint as a bound on a quantile of its event's margin."""
+    if (chance := constraint.chance) is None or not 0 < constraint.bound < 1:
+        return constraint
+    event = chance.chance_of
+    quantile = Statistic("quantile", str(event), constraint.bound, event=event)
+    return Constraint(quantile, constraint.text, -constraint.sign, 0.0)
+
+
 def _as_quantile(constraint: Constraint) -> Constraint:
-    chance = constraint.expression
-    if (
-        not isinstance(chance, Statistic)
-        or not chance.measure.is_probability
-        or chance.level is None
-    ):
+    if (chance := constraint.chance) is None or chance.level is None:
         return constraint
     # As "the output is on `side` of the level with probability `needed` at least".
     side, needed = -constraint.sign * chance.side, constraint.bound
@@ -148,6 +186,5 @@ def _as_quantile(constraint: Constraint) -> Constraint:
     if not 0 < needed <= 1:
         return constraint
     cumulative = needed if side > 0 else 1 - needed + 1e-9
-    return Constraint(
-        Statistic("quantile", chance.output, cumulative), constraint.text, side, level
-    )
+    quantile = Statistic("quantile", chance.output, cumulative, event=chance.event)
+    return Constraint(quantile, constraint.text, side, level)

@@ -13,7 +13,7 @@ _SCOPES = {"optimum": "at the recommended decision", "all": "over all decisions"
 
 def drivers(findings: Findings) -> list[Picture]:
     table, pictures = findings.tables.get("sensitivity"), list[Picture]()
-    used = dict.fromkeys(statistic.output for statistic in findings.study.problem.statistics)
+    used = findings.study.problem.outputs
     for output, own in () if table is None else ((n, table[table["_output"] == n]) for n in used):
         scopes = [
             (scope, rows)

@@ -126,7 +126,7 @@ def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
             sentences.append(
                 level + (", right at the limit." if at_limit else f", within the limit of {limit}.")
             )
-    outputs = {statistic.output for statistic in statistics_in(objective.expression)}
+    outputs = {name for each in statistics_in(objective.expression) for name in each.outputs}
     usual = [s for s in study.reported_statistics if s.output in outputs]
     shown = [
         s

@@ -54,8 +54,10 @@ class Axis:
 
     def slope(self, unit: Floats) -> Floats:
         """The derivative of `from_unit`."""
+        return self.slope_at(self.from_unit(unit))
+
+    def slope_at(self, values: Floats) -> Floats:
         start, end = self._ends
-        values = self.from_unit(unit)
         return np.asarray((end - start) * values ** (1 - self.power) / (self.power or 1))
 
 

@@ -30,6 +30,17 @@ class QuadratureRule:
     is_exact: bool  # they are all that can happen, so the output's distribution has steps
     history_rows: Ints  # (scenario, history)
     noise_scores: Floats  # a normal score for the simulator's own randomness
+    batches: Ints | None = None  # of each scenario, if independent parts make up the rule
+
+    def thinned(self, count: int) -> "QuadratureRule":
+        """About `count` of a dense rule's scenarios: Sobol's first, or every few along a line."""
+        size = len(self.scenarios)
+        rows = slice(None, None, max(size // count, 1)) if size % 2 else slice(count)
+        if self.batches is not None or self.is_exact:
+            return self
+        weights = self.scenarios.weights[rows]
+        scenarios = Scenarios(self.scenarios.values[rows], weights / weights.sum())
+        return QuadratureRule(scenarios, False, self.history_rows[rows], self.noise_scores[rows])
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,36 @@
 """The model behind each step of sequential sampling, fitted in the box that still matters."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from robustcli.arrays import Floats, Ints
+from robustcli.estimators.focus import roughly_around, smoothed, tails_of
 from robustcli.estimators.model import Model, model_of, surfaces_of
 from robustcli.estimators.quadrature import Quadrature
+from robustcli.latent.links import IDENTITY
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.transforms import Compression, choose_compression
 from robustcli.problem.problem import Problem
 from robustcli.sequential.candidates import best_so_far
-from robustcli.sequential.state import SearchState, recalled, remembered
+from robustcli.sequential.state import (
+    SearchState,
+    recalled,
+    recalled_link,
+    remembered,
+    remembered_link,
+)
 from robustcli.solver.near_runs import within_trust
 from robustcli.solver.safety import margin
 from robustcli.surrogates.data import Dataset
 from robustcli.surrogates.fit import FitSettings, Fitter
 from robustcli.surrogates.joint import JointResponse
 from robustcli.tuning import SequentialTuning
+
+_FOCUS_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,8 @@ class LocalModel:
         self._integration, self.approach = fitter.integration, fitter.approach
         # With an environment, a mean near its limit may well be made of runs that are far from it.
         may_compress = settings.criterion == "auto" and self.approach is None
-        self._limits = problem.limits_on_means if may_compress else {}
+        limits = problem.limits_on_means if may_compress else {}
+        self._limits = {name: own for name, own in limits.items() if name not in fit.transforms}
         self.problem_text = " ".join(
             [str(problem.objective.sign), problem.objective.text, *map(str, problem.constraints)]
         )
@@ -75,13 +87,18 @@ class LocalModel:
             starts = {}
             state = replace(state, scales=self._compression_scales(seen), chosen_at=len(data))
         seen = replace(seen, compressions=self.compressions(state))
-        fitter = Fitter(seen, self._fit, self._integration, starts, is_final=False)
-        outputs = dict.fromkeys(statistic.output for statistic in self.problem.statistics)
-        model = model_of(seen, {output: fitter.fit(output) for output in outputs})
+        links = {name: recalled_link(each) for name, each in state.links.items()}
+        fitter = Fitter(seen, self._fit, self._integration, starts, False, links)
+        fitted = {output: fitter.fit(output) for output in self.problem.outputs}
+        model, links = (
+            model_of(seen, fitted),
+            {n: each.models[0].link for n, each in fitted.items()},
+        )
         models = {name: remembered(surface, box) for name, surface in surfaces_of(model).items()}
         # Sampling stays in the compressed units, where errors are normal and limits the same.
-        model = replace(model, quadrature=self.quadrature, compressions=())
-        return model, replace(state, models=models)
+        model = replace(model, quadrature=self.quadrature, compressions=(), adapts_rules=False)
+        kept = {name: remembered_link(link) for name, link in links.items() if link != IDENTITY}
+        return model, replace(state, models=models, links=kept)
 
     def compressions(self, state: SearchState) -> dict[str, Compression]:
         scales = state.scales if state.problem == self.problem_text else {}
@@ -106,6 +123,23 @@ class LocalModel:
         }
         return {output: scale for output, scale in scales.items() if math.isfinite(scale)}
 
+    def _needs_margins(self, model: Model) -> bool:
+        """The dense rule serves an ordinary chance of one smooth output."""
+        tails = tails_of(model, self.problem.statistics).values()
+        return any(self.problem.has_rare_tail or each.quantity.event for each in tails)
+
+    def focused(
+        self, model: Model, problem: Problem, points: Sequence[Floats]
+    ) -> tuple[Problem, Model]:
+        """With chances as quantiles, and with rules that see them at these points, if need be."""
+        if not self._needs_margins(model):
+            return problem, model
+        adapting = replace(model, rules={}, adapts_rules=True)
+        problem = smoothed(adapting, problem, points[-1])
+        return problem, replace(
+            roughly_around(adapting, problem.statistics, points), adapts_rules=False
+        )
+
     def optimum(
         self, model: Model, state: SearchState, rng: np.random.Generator
     ) -> tuple[Problem, Floats]:
@@ -117,8 +151,11 @@ class LocalModel:
             best = best_so_far(model, problem, previous, rng)
             return best if self.approach else within_trust(model, problem, best)
 
-        best, safety = solved(problem), self.settings.safety
-        if safety is None:
+        anchors = [*previous.clip(0, 1)] or [np.full(len(box.T), 0.5)]
+        for _ in range(_FOCUS_ROUNDS if self._needs_margins(model) else 1):
+            problem, model = self.focused(model, self.problem, anchors)
+            anchors.append(best := solved(problem))
+        if (safety := self.settings.safety) is None:
             return problem, best
         for at, each in enumerate(problem.constraints):
             room = np.nan_to_num(margin(model, each.expression, best[None], safety)[0], posinf=0)

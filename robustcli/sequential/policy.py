@@ -8,6 +8,7 @@ import numpy as np
 
 from robustcli.arrays import Flags, Floats
 from robustcli.estimators.model import Model
+from robustcli.problem.problem import Problem
 from robustcli.problem.statistics import Statistic
 from robustcli.sampling.allowed import Allowed
 from robustcli.sampling.streams import stream
@@ -46,6 +47,7 @@ class Policy:
         local, rng = self.local, stream(self.local.seed, f"refine {number}")
         model, state = self.advanced(data, state, rng)
         problem, best = local.optimum(model, state, rng)
+        problem, model = local.focused(model, problem, [best])
         criteria = self._criteria(len(data) - len(local.first))
         acquisition = self._acquisition(Acquisition(model, problem, best, criteria[0]))
         allowed = replace(self._allowed, box=model.box)
@@ -65,7 +67,9 @@ class Policy:
         if len(points):
             chosen = self._batch(acquisition, points, criteria, gain, admits, number, rng)
         if local.approach == 2:
-            values = self._with_scenarios(model, replace(data, box=model.box), chosen, points)
+            values = self._with_scenarios(
+                model, problem, replace(data, box=model.box), chosen, points
+            )
         else:
             values = model.box.settle(chosen)
 
@@ -76,7 +80,9 @@ class Policy:
             best=(box[0] + best * (box[1] - box[0])).tolist(),
             first_gain=state.first_gain or (gain if is_gain else None),
         )
-        level = functions_of(model, local.problem).values(best[None])[0, 0]
+        level = functions_of(
+            replace(model, adapts_rules=bool(model.rules)), Problem(local.problem.objective)
+        ).values(best[None])[0, 0]
         return Proposal(
             values=values,
             best=model.box.settle(best),
@@ -169,13 +175,19 @@ class Policy:
             options = np.vstack([options, environment.from_unit(edges)])
         return np.unique(options, axis=0)
 
-    def _with_scenarios(self, model: Model, seen: Dataset, chosen: Floats, spare: Floats) -> Floats:
-        environment, picks, problem = seen.environment, list[Floats](), self.local.problem
+    def _with_scenarios(
+        self, model: Model, problem: Problem, seen: Dataset, chosen: Floats, spare: Floats
+    ) -> Floats:
+        environment, picks = seen.environment, list[Floats]()
+        # A design's scenarios do not reach these.
+        outlying = self._worst_cases + [
+            each for each in problem.statistics if each.is_far or each.event
+        ]
         pending, failed = np.empty((0, len(seen.names))), seen.inputs[~seen.ok]
         for point in np.vstack([chosen, spare[:100]]):
             if len(picks) == len(chosen):
                 break
-            worst = (model.estimator(s).linearization(point).conditions for s in self._worst_cases)
+            worst = (model.estimator(s).linearization(point).thinned().conditions for s in outlying)
             options = np.vstack([self._scenario_options, *map(environment.from_unit, worst)])
             unit = environment.box.to_unit(options)
             if (row := next_scenario(model, problem, point, unit, pending, failed)) is not None:

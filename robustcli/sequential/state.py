@@ -1,11 +1,12 @@
 """What one step of `refine` hands to the next. It is plain data, as it goes through the log."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.latent.links import Censoring, Johnson, Step, Warp
 from robustcli.metamodels.kernels import KERNELS, PowerExponential
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.selection import Hyperparameters
@@ -23,6 +24,24 @@ class SearchState:
     chosen_at: int = 0  # the number of runs when the kind of model was last chosen
     models: dict[str, dict[str, Any]] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # of the outputs that are compressed
+    links: dict[str, list[str]] = field(default_factory=dict)  # the kind, and then its numbers
+
+
+_LINKS: dict[str, type[Johnson | Censoring | Step]] = {
+    "johnson": Johnson,
+    "censoring": Censoring,
+    "step": Step,
+}
+
+
+def remembered_link(link: Warp | Step) -> list[str]:
+    """As text, since JSON has no infinity."""
+    kind = next(name for name, each in _LINKS.items() if isinstance(link, each))
+    return [kind, *(repr(float(each)) for each in astuple(link))]
+
+
+def recalled_link(memory: list[str]) -> Warp | Step:
+    return _LINKS[memory[0]](*map(float, memory[1:]))
 
 
 def _frame(box: Floats, inputs: int) -> tuple[Floats, Floats]:

@@ -7,8 +7,11 @@ import numpy as np
 from robustcli.arrays import Floats
 from robustcli.estimators.model import Model, surfaces_of
 from robustcli.estimators.propagation import propagate, total_error
+from robustcli.latent.links import Johnson
 from robustcli.problem.expressions import Expression, statistics_in
 from robustcli.problem.problem import Problem
+from robustcli.surrogates.linked import LinkedResponse
+from robustcli.surrogates.transformed import TransformedResponse
 from robustcli.tuning import SequentialTuning
 
 _NARROWEST = 1e-3
@@ -96,5 +99,10 @@ def _noise_of(model: Model, expression: Expression, point: Floats) -> float:
         surface = surfaces[each.output]
         ratio = np.median(surface.noise_ratios.clip(max=surface.noise))
         noises[each] += math.sqrt(ratio * surface.process_variance)
+        response = model.response(each.output)
+        if isinstance(response, TransformedResponse):
+            noises[each] *= response.transform.inverse_slope(surface.predict(point[None]))
+        elif isinstance(response, LinkedResponse) and isinstance(link := response.link, Johnson):
+            noises[each] *= link.inverse_slope(link(response.values(["mean"], point[None])[0]))
     changes = propagate(expression, model.symbols(used, point[None]), noises)
     return float(np.nan_to_num(total_error(changes, 1)[0], posinf=0))

@@ -9,6 +9,7 @@ from robustcli.estimators.model import Model
 from robustcli.problem.divergences import worst_probability
 from robustcli.problem.problem import Problem
 from robustcli.problem.statistics import Statistic
+from robustcli.solver.focused import FocusedSolver
 from robustcli.solver.solver import Solution, Solver
 
 _STEPS_ACROSS = 8
@@ -19,14 +20,17 @@ _MOST_STEPS = 200
 class Step:
     radius: float
     model: Model  # in which `worst_quantile` is the worst case within this radius
-    solver: Solver
+    solver: Solver | FocusedSolver
     solution: Solution
     cells: dict[Statistic, int]  # how many meet each statistic's level (equation 27)
     gammas: dict[Statistic, float]  # their least plausible probability (equation 28)
 
 
 def grow_ball(
-    model: Model, problem: Problem, step: float | None, solver_for: Callable[[Model], Solver]
+    model: Model,
+    problem: Problem,
+    step: float | None,
+    solver_for: Callable[[Model], Solver | FocusedSolver],
 ) -> Iterator[Step]:
     """Widen the ball until each level holds with its probability. The last step is the answer."""
     quadrature = model.quadrature

@@ -26,6 +26,7 @@ class Functions:
     values: Callable[[Floats], Floats]  # points -> (point, function)
     gradients: Callable[[Floats], tuple[Floats, Floats]]  # point -> values, (function, input)
     hard: Flags  # limits that even a least-violating point keeps if it can
+    precision: float = 1e-9  # the least move in the unit box that is worth a step
 
 
 @dataclass(frozen=True)

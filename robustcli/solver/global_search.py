@@ -9,7 +9,8 @@ from robustcli.solver.functions import Functions, Goal
 from robustcli.solver.local_search import descend
 
 MOST_ENUMERATED = 100_000
-_RANDOM_POINTS = 1500
+# Levels of a grid by the number of decisions, and random points.
+_SAMPLE, _ROUGH_SAMPLE = ({1: 501, 2: 31, 3: 9}, 1500), ({1: 101, 2: 17, 3: 5}, 500)
 _MOST_KNOWN_POINTS = 500
 _TIE = 1e-10  # of the target's scale
 
@@ -17,16 +18,19 @@ _TIE = 1e-10  # of the target's scale
 class Search:
     """Every point found stays in a pool, so related problems get consistent answers."""
 
-    def __init__(self, functions: Functions, known: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, functions: Functions, known: Floats, rng: np.random.Generator, is_rough: bool = False
+    ) -> None:
         self._functions = functions
         box = functions.box
         self._exhaustive = box.size <= MOST_ENUMERATED
         if self._exhaustive:
             self.points = box.to_unit(box.every_point())
         else:
+            levels, count = _ROUGH_SAMPLE if is_rough else _SAMPLE
             corners = rng.integers(2, size=(64, len(box))).astype(float)
-            grid = cross([np.linspace(0, 1, {1: 501, 2: 31, 3: 9}.get(len(box), 1))] * len(box))
-            scattered = rng.random((_RANDOM_POINTS if len(box) > 2 else 0, len(box)))
+            grid = cross([np.linspace(0, 1, levels.get(len(box), 1))] * len(box))
+            scattered = rng.random((count if len(box) > 2 else 0, len(box)))
             known = np.clip(known[:_MOST_KNOWN_POINTS], 0, 1)
             points = box.snap(np.vstack([known, corners, grid, scattered]))
             self.points = distinct_points(points)

@@ -13,7 +13,6 @@ from robustcli.errors import own_warning_filters
 from robustcli.sampling.axes import Box
 from robustcli.solver.functions import HUGE, TOLERANCE, Functions, Goal
 
-_LEAST_MOVE = 1e-9
 _NEAR, _PROBE = 5e-3, 1e-3
 _FLAT = 1e-12  # of the largest curvature; below it, a direction has none but rounding
 
@@ -157,7 +156,7 @@ def _slsqp(
     def scaled(variables: bytes) -> tuple[Floats, Floats]:
         nonlocal latest
         previous, latest = latest, np.frombuffer(variables)
-        if np.abs(latest - previous).max() < _LEAST_MOVE:
+        if np.abs(latest - previous).max() < functions.precision:
             raise _Stalled
         values, gradients = functions.gradients(place(latest))
         with np.errstate(all="ignore"):
@@ -193,7 +192,7 @@ def _slsqp(
             method="SLSQP",
             bounds=bounds,
             constraints=[constraint] if limited.any() else [],
-            options={"ftol": 1e-12, "maxiter": 50 + 5 * size},
+            options={"ftol": functions.precision / 1000, "maxiter": 50 + 5 * size},
         ).x
     if not np.isfinite(latest).all():
         return start

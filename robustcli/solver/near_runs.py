@@ -9,7 +9,7 @@ from scipy import optimize
 from robustcli.arrays import Floats
 from robustcli.estimators.model import Model, surfaces_of
 from robustcli.estimators.propagation import standard_error
-from robustcli.problem.expressions import evaluate, statistics_in
+from robustcli.problem.expressions import evaluate
 from robustcli.problem.problem import Problem
 from robustcli.solver.functions import Functions, feasible_levels, functions_of
 from robustcli.tuning import SequentialTuning
@@ -80,7 +80,7 @@ def unless_a_run_is_as_good(
     """Without noise: the best run, unless a point that surely keeps the limits beats its result
     by a standard error."""
     surfaces, objective = surfaces_of(model), problem.objective
-    if not surfaces or any(surfaces[s.output].noise for s in statistics_in(objective.expression)):
+    if not surfaces or any(surfaces[name].noise for name in Problem(objective).outputs):
         return point
     runs = next(iter(surfaces.values())).x
     # Close runs differ by less than the model's rounding, so their own results rank them.

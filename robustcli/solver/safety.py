@@ -7,10 +7,12 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from robustcli.arrays import Floats
+from robustcli.estimators.focus import tails_of
 from robustcli.estimators.model import Model
 from robustcli.estimators.propagation import standard_error
 from robustcli.problem.expressions import Expression, statistics_in
-from robustcli.problem.problem import Constraint, Problem
+from robustcli.problem.problem import Constraint, Problem, on_margin
+from robustcli.problem.statistics import Statistic
 from robustcli.solver.functions import Functions
 
 _DIFFERENCE = 1e-4
@@ -24,6 +26,13 @@ def margin(model: Model, expression: Expression, points: Floats, safety: float) 
 
 
 def chance_met(model: Model, constraint: Constraint, point: Floats, slack: float) -> float:
+    if (chance := constraint.chance) is not None and tails_of(model, [chance]):
+        # A chance's errors are lopsided, and those of its margin are not.
+        smooth = on_margin(constraint)
+        if chance in model.rules and isinstance(smooth.expression, Statistic):
+            model = replace(model, rules={smooth.expression: model.rules[chance]})
+        known = model.symbols(statistics_in(smooth.expression), point[None])
+        constraint, slack = smooth, -float(smooth.excess(known).item())
     error = float(standard_error(model, constraint.expression, point[None])[0])
     if not error > 0:
         return float(slack >= -1e-12 * abs(constraint.bound))

@@ -1,7 +1,7 @@
 """Solving a problem on a fitted model: the optimum, what is attainable, and the frontier."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from robustcli.arrays import Floats
 from robustcli.estimators.model import Model
 from robustcli.estimators.propagation import standard_error
 from robustcli.problem.problem import Problem
+from robustcli.solver.frontier import spread_between, tightest_worth_showing
 from robustcli.solver.functions import TOLERANCE, functions_of
 from robustcli.solver.global_search import Search
 from robustcli.solver.kkt import Optimality, check_optimality
@@ -28,6 +29,7 @@ class Solution:
     objective: float
     levels: tuple[float, ...]  # of each constraint's expression
     broken: tuple[int, ...]  # the constraints that do not hold
+    model: Model | None = None  # with the rules that it was found by, if they are its own
 
     @property
     def feasible(self) -> bool:
@@ -48,7 +50,7 @@ class Solver:
         safety: float | None = None,
         near_runs: bool = False,
     ) -> None:
-        self._keeps_near_runs = near_runs
+        self._keeps_near_runs, model = near_runs, replace(model, adapts_rules=False)
         self._model, self._problem, self._criteria = model, problem, problem.criteria
         self._signs = np.array([criterion.sign for criterion in problem.criteria])
         self._limits = np.append(np.inf, problem.limits)
@@ -161,10 +163,16 @@ class Solver:
         safest = self._safest(function)
         tight = search.table[safest, function]
         loose = self._loosest(function) if isinstance(thresholds, int) else tight
+        varied = self._problem.constraints[constraint]
+        if varied.chance is not None and (quadrature := self._model.quadrature):
+            weights = quadrature.dense.scenarios.weights
+            least = weights[weights > 0].min() / 2 if quadrature.dense.is_exact else 0
+            tight = max(tight, tightest_worth_showing(varied, min(least, 0.01)))
+            loose = max(tight, loose)
         if not isinstance(thresholds, int):
             levels = sign * np.array(thresholds, dtype=float)
         elif self._differ(function, tight, loose, search.points[safest]):
-            levels = np.linspace(tight, loose, thresholds)
+            levels = spread_between(varied, tight, loose, thresholds)
         else:
             levels = np.array([loose])  # no trade-off: the best point is also the safest
         limits = [self._limits_with(function, level) for level in np.unique(levels)]

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from robustcli.adapters.solutions import decision_columns, points_of, read_model
+from robustcli.arrays import Floats
 from robustcli.estimators.model import Model
-from robustcli.inference.decision_intervals import resampled_optima
+from robustcli.inference.decision_intervals import resampled
 from robustcli.inference.regions import confidence_regions
 from robustcli.pipeline.context import Context, Outcome
 from robustcli.problem.problem import Problem
@@ -22,9 +23,11 @@ def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     options = study.config.bootstrap
     solutions, problems = _solutions(context)
+    points, rng = points_of(model, solutions), stream(study.config.seed, "optima")
+    others = resampled(model, study.problem, points[0], options.method, options.resamples, rng)
     regions = confidence_regions(
         model,
-        points_of(model, solutions),
+        points,
         problems,
         [
             {statistic: row[str(statistic)] for statistic in problem.statistics}
@@ -34,6 +37,7 @@ def execute(context: Context) -> Outcome:
         resamples=options.resamples,
         confidence=options.confidence,
         rng=stream(study.config.seed, "bootstrap"),
+        optimism=others.optimism if options.method == "auto" else None,
     )
     intervals = [interval for region in regions for interval in region]
     columns = ["_solution", "_threshold", *study.config.decisions]
@@ -60,18 +64,18 @@ def execute(context: Context) -> Outcome:
     enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))
     if options.resamples < enough:
         warnings.append(f"this confidence needs at least {enough} resamples to reach its tails")
-    decisions = _decision_intervals(context, model, solutions[:1])
+    decisions = _decision_intervals(context, model, solutions[:1], others.optima)
     summary = options.model_dump() | {"intervals": records(table), "decisions": records(decisions)}
     tables = {"bootstrap": table, "bootstrap_draws": draws, "bootstrap_decisions": decisions}
     return Outcome(tables, summary, warnings)
 
 
-def _decision_intervals(context: Context, model: Model, optimum: pd.DataFrame) -> pd.DataFrame:
+def _decision_intervals(
+    context: Context, model: Model, optimum: pd.DataFrame, optima: Floats
+) -> pd.DataFrame:
     """Each decision's own interval at the study's confidence. It always holds the reported one."""
     study, options = context.study, context.study.config.bootstrap
-    rng, tail = stream(study.config.seed, "optima"), (1 - options.confidence) / 2
-    point = points_of(model, optimum)[0]
-    optima = resampled_optima(model, study.problem, point, options.method, options.resamples, rng)
+    tail = (1 - options.confidence) / 2
     ends = [
         np.quantile(optima, tail, axis=0, method="lower"),
         np.quantile(optima, 1 - tail, axis=0, method="higher"),

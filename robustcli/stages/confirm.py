@@ -44,7 +44,7 @@ def execute(context: Context) -> Outcome:
             fresh = FreshRuns(study, model, places, options.runs, True)
             runs = maker.results(fresh.design)
     if (estimates := fresh.estimates(runs, read_runs(context, "simulations"))) is None:
-        needed = "it takes over half, and all that are for a worst case"
+        needed = "it takes over half, and all that are for a worst case or a tail"
         raise RobustError(
             f"too few of the runs at the optimum succeeded: {needed}. {maker.first_failure}"
         )

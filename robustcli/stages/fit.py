@@ -18,6 +18,7 @@ from robustcli.adapters.solutions import decision_columns
 from robustcli.errors import Exit
 from robustcli.estimators.model import Model, model_of
 from robustcli.estimators.quadrature import Quadrature
+from robustcli.inference.sensitivity import idle_factors
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.trends import DEGREES
 from robustcli.pipeline.context import Context, Outcome
@@ -30,6 +31,7 @@ from robustcli.surrogates.base import FittedOutput, Validated
 from robustcli.surrogates.crossed import CrossedResponse
 from robustcli.surrogates.fit import Fitter
 from robustcli.surrogates.two_level import TwoLevelResponse
+from robustcli.tuning import WarningThresholds
 
 
 def execute(context: Context) -> Outcome:
@@ -59,6 +61,7 @@ def execute(context: Context) -> Outcome:
         "approach": None if study.config.fit.metamodel == "rsm" else fitter.approach,
         "metamodel": study.config.fit.metamodel,
         "models": list(map(_scores, validated)),
+        "idle_factors": _idle_factors(observations, model, fitted),
         "missed": missed,
     }
     return Outcome(tables, summary, warnings, Exit.POOR_FIT if missed else Exit.DONE)
@@ -108,9 +111,23 @@ def _moments(
             columns[str(Statistic(kind, output))] = column
     if tails := tabulated_statistics(study):
         quadrature = Quadrature(observations.environment, study.config.seed)
-        found = replace(model, quadrature=quadrature).statistics(tails, points)
-        columns |= {str(statistic): values for statistic, values in found.items()}
+        for tail in tails:  # a far one takes a rule for each point, and only a small one is cheap
+            own = replace(quadrature, is_rough=tail.is_far)
+            columns[str(tail)] = replace(model, quadrature=own).statistics([tail], points)[tail]
     return pd.DataFrame(columns)
+
+
+def _idle_factors(
+    observations: Observations, model: Model, fitted: dict[str, FittedOutput]
+) -> dict[str, list[str]]:
+    """By output. A poor model cannot tell a factor that does not matter from one that it misses."""
+    study, data, found = observations.study, observations.data, {}
+    for output, each in fitted.items():
+        if len(data.names) > 1 and each.models[0].left_out.q2 >= WarningThresholds.poor_q2:
+            surrogate = model.response(output).surrogate(None)
+            columns = idle_factors(surrogate, data.decisions[data.ok], data.conditions[data.ok])
+            found[output] = study.in_order([data.names[j] for j in columns])
+    return {output: names for output, names in found.items() if names}
 
 
 def _validation(observations: Observations, model: Validated) -> pd.DataFrame:
@@ -135,9 +152,10 @@ def _scores(model: Validated) -> dict[str, Any]:
     kriging = model.kriging
     scores = {
         "model": model.name,
-        "points": len(kriging.x),
+        "points": len(model.left_out.observed),
         "kernel": "polynomial",
         "noise": False,
+        "transform": str(model.link),
         "q2": model.left_out.q2,
         "largest_relative_error": model.left_out.largest_relative_error,
         "largest_standardized_residual": float(np.abs(model.left_out.standardized).max()),

@@ -11,11 +11,15 @@ from robustcli.adapters import ambiguity
 from robustcli.adapters.solutions import keeps_near_runs, read_model, solutions_frame, solver_for
 from robustcli.config.study import Study
 from robustcli.errors import Exit
+from robustcli.estimators.focus import tails_of
 from robustcli.estimators.model import Model
+from robustcli.inference.extrapolation import furthest_beyond
 from robustcli.pipeline.context import Context, Outcome
-from robustcli.problem.expressions import evaluate
+from robustcli.problem.expressions import evaluate, statistics_in
+from robustcli.problem.measures import is_rare
 from robustcli.sampling.streams import stream
 from robustcli.solver.ball import grow_ball
+from robustcli.solver.focused import FocusedSolver
 from robustcli.solver.functions import functions_of
 from robustcli.solver.kkt import Optimality
 from robustcli.solver.safety import chance_met
@@ -39,10 +43,11 @@ def execute(context: Context) -> Outcome:
         key = "minimize" if study.problem.objective.sign > 0 else "maximize"
         raise study.error(("optimize", key), "is undefined wherever the constraints hold")
     optimum = solutions_frame(study, model, [best])
-    constraints, optimality = _constraints(study, model, solver, best), solver.optimality(best)
+    at_best = best.model or model
+    constraints, optimality = _constraints(study, at_best, solver, best), solver.optimality(best)
     classic = _classic(study, model, solver)
     tables |= {"optimum": optimum, "classic": solutions_frame(study, model, classic)}
-    tables["constraints"] = _first_order(study, model, best, constraints, optimality)
+    tables["constraints"] = _first_order(study, at_best, best, constraints, optimality)
     tables |= ambiguity.price(study, model, best, classic) | ambiguity.worst_case(
         study, model, best
     )
@@ -59,11 +64,12 @@ def execute(context: Context) -> Outcome:
         **{name: records(tables[name]) for name in ("price", "ball") if name in tables},
         **ambiguity.summary(study, model),
     }
-    warnings = _doubts(model, best) + ambiguity.warnings(study, model)
+    warnings = _doubts(model, best) + _beyond_the_runs(study, at_best, best, optimality)
+    warnings += ambiguity.warnings(study, model)
     return Outcome(tables, summary, warnings, Exit.DONE if best.feasible else Exit.INFEASIBLE)
 
 
-def _classic(study: Study, model: Model, robust: Solver) -> list[Solution]:
+def _classic(study: Study, model: Model, robust: Solver | FocusedSolver) -> list[Solution]:
     """Chosen with the environment at its mean, then judged like any other decision."""
     problem = study.problem.classic()
     if problem is None or not study.uncertain_factors:
@@ -73,7 +79,7 @@ def _classic(study: Study, model: Model, robust: Solver) -> list[Solution]:
 
 
 def _constraints(
-    study: Study, model: Model, solver: Solver, best: Solution
+    study: Study, model: Model, solver: Solver | FocusedSolver, best: Solution
 ) -> list[dict[str, Any]]:
     values, rows = model.symbols(study.problem.statistics, best.point[None]), []
     for at, constraint in enumerate(study.problem.constraints):
@@ -122,6 +128,27 @@ def _first_order(
         f"gradient({name})": g for name, g in zip(model.decisions, gradients.T, strict=True)
     }
     return pd.DataFrame(columns | {"_norm": np.linalg.norm(gradients, axis=1)})
+
+
+def _beyond_the_runs(
+    study: Study, model: Model, best: Solution, optimality: Optimality
+) -> list[str]:
+    """For the rare tails that decide the answer."""
+    problem, warnings = study.problem, []
+    binding = (c for c, binds in zip(problem.constraints, optimality.binding, strict=True) if binds)
+    for statistic in statistics_in(problem.objective.expression, *(c.expression for c in binding)):
+        if not tails_of(model, [statistic]) or not study.uncertain_factors:
+            continue
+        level = float(model.statistics([statistic], best.point[None])[statistic][0])
+        if not (statistic.is_far or (statistic.measure.is_probability and is_rare(level))):
+            continue
+        if (column := furthest_beyond(model.estimator(statistic), best.point)) is not None:
+            warnings.append(
+                f"the cases that decide {statistic} lie beyond the runs, above all in"
+                f" {study.varying_factors[column]}, so it rests on extrapolation; under"
+                " design.approach 2, refine makes runs there"
+            )
+    return warnings
 
 
 def _doubts(model: Model, best: Solution) -> list[str]:

@@ -14,6 +14,7 @@ import pandas as pd
 from robustcli.arrays import Floats
 from robustcli.errors import InputError
 from robustcli.estimators.model import Model
+from robustcli.latent.links import Censoring, Johnson, Step
 from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.noise import Scatter
@@ -23,8 +24,11 @@ from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.surrogates.crossed import CrossedResponse
 from robustcli.surrogates.joint import JointResponse
+from robustcli.surrogates.linked import LinkedResponse
 from robustcli.surrogates.rsm import RsmResponse
+from robustcli.surrogates.summed import SummedSurrogate, Sums
 from robustcli.surrogates.surfaces import DeviationSurface, DirectSurface
+from robustcli.surrogates.transformed import TransformedResponse
 from robustcli.surrogates.two_level import TwoLevelResponse
 
 _RECORDS: dict[str, type] = {
@@ -44,6 +48,13 @@ _RECORDS: dict[str, type] = {
     "PowerExponential": PowerExponential,
     "Scatter": Scatter,
     "Compression": Compression,
+    "TransformedResponse": TransformedResponse,
+    "LinkedResponse": LinkedResponse,
+    "SummedSurrogate": SummedSurrogate,
+    "Sums": Sums,
+    "Johnson": Johnson,
+    "Censoring": Censoring,
+    "Step": Step,
 }
 _STORED_NAMES = {record: name for name, record in _RECORDS.items()}
 _SCALARS = {"bool": bool, "int": int, "float": float}

@@ -8,6 +8,7 @@ import numpy as np
 
 from robustcli._moved import formerly
 from robustcli.arrays import Floats, Ints
+from robustcli.latent.links import IDENTITY, Step, Warp
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.noise import Scatter
 from robustcli.metamodels.regression import Regression
@@ -154,6 +155,19 @@ def draw_statistics(
     return clip_spreads(kinds, statistics + rng.standard_t(3, (len(scales), 1)) * rule_error)
 
 
+def thinned(conditions: Floats, weights: Floats, most: int) -> tuple[Floats, Floats]:
+    """At most `most` scenarios, and weights that give about the same weighted sums."""
+    sizes = np.abs(weights)
+    if np.count_nonzero(sizes) <= most:
+        rows = np.flatnonzero(sizes) if sizes.any() else np.arange(1)
+        return conditions[rows], weights[rows]
+    order = np.argsort(np.sign(weights), kind="stable")
+    marks = (np.arange(most) + 0.5) / most * sizes.sum()
+    rows = order[np.searchsorted(np.cumsum(sizes[order]), marks)]
+    even = np.sign(weights[rows]) * sizes.sum() / most
+    return conditions[rows], even + (weights.sum() - even.sum()) / len(rows)
+
+
 def weighted_sum_root(
     model: Kriging, prior: Floats, features: Floats, conditions: Floats, weights: Floats
 ) -> Floats:
@@ -171,6 +185,8 @@ class Validated:
     kriging: Kriging | Regression
     left_out: LeaveOneOut
     rows: Ints | None = None  # the run behind each point, where there is one
+    link: Warp | Step = IDENTITY
+    columns: tuple[int, ...] | None = None  # the factor behind each input, if some have none
 
 
 @dataclass(frozen=True)

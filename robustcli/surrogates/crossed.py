@@ -30,6 +30,7 @@ class ColumnSurrogate(Bilinear):
 
     along: Kriging
     scenarios: Floats
+    gaps: Floats | None = None
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -53,12 +54,24 @@ class ColumnSurrogate(Bilinear):
         return loadings[np.arange(len(loadings)), nearest], np.zeros(conditions.shape)
 
     def error_root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
-        return _along_root(self.along, self.along.y @ (weights @ self.basis(conditions)), points)
+        by_column = weights @ self.basis(conditions)
+        root = _along_root(self.along, self.along.y @ by_column, points)
+        if self.gaps is None:
+            return root
+        return np.column_stack(
+            [root, _from_gaps(self.along, self.gaps @ np.abs(by_column), points)]
+        )
 
 
 def _along_root(along: Kriging, observed: Floats, points: Floats) -> Floats:
     spread = np.sqrt(along.with_outputs(observed).error_variance)
     return np.asarray(spread * along.joint_error_root(points))
+
+
+def _from_gaps(along: Kriging, errors: Floats, points: Floats) -> Floats:
+    """What the rows' `errors` come to at the points, whether they are alike or independent."""
+    effects = along.with_outputs(np.diag(errors)).predict(points)
+    return np.asarray(np.maximum(np.abs(effects.sum(axis=1)), np.linalg.norm(effects, axis=1)))
 
 
 @dataclass(frozen=True)
@@ -67,6 +80,7 @@ class CrossedSurrogate(Bilinear):
 
     along: Kriging
     across: Kriging
+    gaps: Floats | None = None
 
     def loadings(self, points: Floats) -> Floats:
         return self.across.with_outputs(self.along.predict(points).T).weights.T
@@ -88,7 +102,13 @@ class CrossedSurrogate(Bilinear):
         one = np.ones((1, 1))
         share = np.linalg.norm(weighted_sum_root(across, one, one, conditions, weights))
         spreads = np.sqrt(across.with_outputs(self.along.predict(points).T).error_variance)
-        return np.column_stack([_along_root(self.along, observed, points), share * spreads])
+        root = np.column_stack([_along_root(self.along, observed, points), share * spreads])
+        if self.gaps is None:
+            return root
+        by_column = weights @ across.with_outputs(np.eye(len(across.x))).predict(conditions)
+        return np.column_stack(
+            [root, _from_gaps(self.along, self.gaps @ np.abs(by_column), points)]
+        )
 
 
 def _from_fitted(kind: str, fitted: Floats) -> Floats:
@@ -109,6 +129,7 @@ class CrossedResponse:
     integration: Integration
     interpolated: bool  # the statistics come from `across`, not from the scenarios' weights
     is_smoothed: bool = False  # `across` takes the simulator's noise out of the table
+    gaps: Floats | None = None  # the standard error of each cell that was filled in, and else 0
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -116,10 +137,12 @@ class CrossedResponse:
         return min(model.degrees_of_freedom for model in models)
 
     def surrogate(self, conditions: Floats | None) -> Surrogate:
-        columns = ColumnSurrogate(self.along, self.scenarios.values)
+        columns = ColumnSurrogate(self.along, self.scenarios.values, self.gaps)
         known = conditions is not None and not self.is_smoothed and columns.knows(conditions)
         return (
-            columns if known or self.across is None else CrossedSurrogate(self.along, self.across)
+            columns
+            if known or self.across is None
+            else CrossedSurrogate(self.along, self.across, self.gaps)
         )
 
     def surface(self, kind: str) -> DirectSurface | DeviationSurface:
@@ -182,6 +205,15 @@ class CrossedResponse:
 
         return in_chunks(chunk, points, max(len(fine), len(self.scenarios)))
 
+    def _gap_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
+        """The gaps of a row lie together as a rule, so their errors are added up."""
+        if self.gaps is None:
+            return np.zeros((len(points), len(kinds)))
+        by_row = (np.abs(sensitivities(kinds, self.along.y, self.scenarios)) * self.gaps).sum(
+            axis=-1
+        )
+        return np.column_stack([_from_gaps(self.along, errors, points) for errors in by_row])
+
     def standard_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
         errors = []
         for kind in kinds:
@@ -190,7 +222,8 @@ class CrossedResponse:
             if kind == "var":
                 error = error * (2 * np.maximum(surface.predict(points), 0) + error)
             errors.append(error)
-        return np.sqrt(np.column_stack(errors) ** 2 + self._scenario_variance(kinds, points))
+        variances = np.column_stack(errors) ** 2 + self._gap_errors(kinds, points) ** 2
+        return np.asarray(np.sqrt(variances + self._scenario_variance(kinds, points)))
 
     def draws(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
@@ -201,6 +234,9 @@ class CrossedResponse:
 
         mean, std = draw(self.mean), draw(self.std)
         draws = np.stack([_from_fitted(k, mean if k == "mean" else std) for k in kinds], axis=-1)
+        if self.gaps is not None:
+            scores = rng.standard_t(self.degrees_of_freedom, (count, 1, 1))
+            draws += scores * self._gap_errors(kinds, points)
         if self.across is None:
             draws += self.resample(kinds, points, count, rng) - self.values(kinds, points)
             return clip_spreads(kinds, draws)

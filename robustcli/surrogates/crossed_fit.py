@@ -21,15 +21,24 @@ _ROUNDING = 64 * float(np.finfo(float).eps)
 
 def fill_gaps(table: Floats, scenarios: Floats, options: FitOptions) -> Floats:
     """Predict each NaN from the rest of its row, as a mean over the survivors would be biased."""
-    filled = table.copy()
-    for row in filled:
+    return filled_with_errors(table, scenarios, options)[0]
+
+
+def filled_with_errors(
+    table: Floats, scenarios: Floats, options: FitOptions
+) -> tuple[Floats, Floats]:
+    """With the standard error of each cell, which is 0 where a run was made."""
+    filled, errors = table.copy(), np.zeros(table.shape)
+    for row, own in zip(filled, errors, strict=True):
         missing = np.isnan(row)
         if missing.any():
             model = fit_kriging(
                 scenarios[~missing], row[~missing], replace(options, engine="native")
             )
             row[missing] = model.predict(scenarios[missing])
-    return filled
+            variances = model.relative_variance(scenarios[missing]) + model.noise
+            own[missing] = np.sqrt(model.error_variance * variances)
+    return filled, errors
 
 
 def fit_crossed(

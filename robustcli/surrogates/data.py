@@ -8,7 +8,7 @@ import numpy as np
 
 from robustcli.arrays import Flags, Floats, Ints, distinct_rows
 from robustcli.errors import InputError
-from robustcli.metamodels.transforms import Compression
+from robustcli.metamodels.transforms import Compression, Transform
 from robustcli.sampling.axes import Box
 from robustcli.sampling.environment import Environment
 
@@ -33,6 +33,7 @@ class Dataset:
     is_random: bool = False  # the simulator asks for a seed
     is_narrowed: bool = False  # `refine` reduced the box, and some runs lie outside it
     compressions: Mapping[str, Compression] = field(default_factory=dict)  # by output, for models
+    errors: Mapping[int, int] = field(default_factory=dict)  # by decision: the factor added to it
 
     def __len__(self) -> int:
         return len(self.values)
@@ -66,15 +67,18 @@ class Dataset:
         return np.asarray(np.sqrt((outside.clip(0) ** 2).sum(axis=1)))
 
     def compressed(self) -> "Dataset":
+        return self.transformed(self.compressions)
+
+    def transformed(self, transforms: Mapping[str, Transform]) -> "Dataset":
         """By each point's mean, or the skew of its replications would move that."""
-        if not self.compressions or not self.ok.any():
+        if not transforms or not self.ok.any():
             return self
         groups, outputs = distinct_rows(self.inputs[self.ok])[1], dict(self.outputs)
-        for name, compression in self.compressions.items():
+        for name, transform in transforms.items():
             values = outputs[name] = outputs[name].copy()
             means = (np.bincount(groups, values[self.ok]) / np.bincount(groups))[groups]
-            drawn_in = compression(means)
-            deviations = (values[self.ok] - means) / compression.inverse_slope(drawn_in)
+            drawn_in = transform(means)
+            deviations = (values[self.ok] - means) / transform.inverse_slope(drawn_in)
             values[self.ok] = drawn_in + deviations
         return replace(self, outputs=outputs)
 

@@ -1,13 +1,17 @@
 """Fitting one output by the approach that the study asks for."""
 
+import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from robustcli import limits
-from robustcli.arrays import Floats, distinct_points
+from robustcli.arrays import Flags, Floats, distinct_points
 from robustcli.errors import InputError
+from robustcli.latent.choice import Latent, choose_latent, fit_latent, suits
+from robustcli.latent.links import IDENTITY, Johnson, Step, Warp
+from robustcli.latent.warping import choose_warp
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.local_fit import fit_locally
 from robustcli.metamodels.noise import (
@@ -23,19 +27,31 @@ from robustcli.metamodels.noise import (
 from robustcli.metamodels.outliers import crossed_suspicion, scattered_suspicion, wild_runs
 from robustcli.metamodels.regression import Regression
 from robustcli.metamodels.selection import FitOptions, Hyperparameters, fit_kriging
-from robustcli.metamodels.transforms import Compression
+from robustcli.metamodels.transforms import Compression, restored
 from robustcli.sampling.designs import decision_points
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.streams import stream
 from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.surrogates.base import FittedOutput, Response, Validated
 from robustcli.surrogates.crossed import CrossedResponse
-from robustcli.surrogates.crossed_fit import fill_gaps, fit_crossed
+from robustcli.surrogates.crossed_fit import filled_with_errors, fit_crossed
 from robustcli.surrogates.data import Dataset
 from robustcli.surrogates.joint import JointResponse, SurfaceAtScenarios
 from robustcli.surrogates.layouts import Crossed, Scattered
+from robustcli.surrogates.linked import LinkedResponse
+from robustcli.surrogates.linked_fit import (
+    crossed_checks,
+    crossed_response,
+    joint_response,
+    noise_deviations,
+    scatter_in_own_units,
+    smearing,
+)
 from robustcli.surrogates.rsm import RsmResponse
+from robustcli.surrogates.summed import Sums
+from robustcli.surrogates.transformed import TransformedResponse
 from robustcli.surrogates.two_level import TwoLevelResponse
+from robustcli.tuning import LatentTuning
 
 _SAMPLED_SCENARIOS = 1000
 
@@ -50,6 +66,7 @@ class FitSettings:
     two_level: tuple[int, int] | None = None  # its points and scenarios
     seed: int = 0
     limited: Collection[str] = ()  # the outputs that only have limits on their mean
+    transforms: Mapping[str, str] = field(default_factory=dict)  # by output: none or log, else auto
 
 
 class Fitter:
@@ -60,15 +77,20 @@ class Fitter:
         integration: Integration | None = None,
         starts: Mapping[str, Hyperparameters] | None = None,
         is_final: bool = True,
+        links: Mapping[str, Warp | Step] | None = None,
     ) -> None:
         """Sequential sampling fits many times. It hands on what it can, and unless a fit
         `is_final`, looks for no wild runs and stays in the units that are modelled."""
         self._starts, self._is_final, self._in_own_units = starts or {}, is_final, data
         self._data, self._settings, self._options = data.compressed(), settings, settings.options
+        self._links, self._sums = links or {}, None
         self.integration = integration or data.environment.integration(
             stream(settings.seed, "integration")
         )
         self.layout = self._choose_layout()
+        if data.errors and isinstance(self.layout, Scattered) and not settings.is_polynomial:
+            self._sums = Sums.of(data)
+            self.layout = Scattered(self._sums.as_simulated(self._data))
         self._scenarios, self.interpolated = self._choose_scenarios()
 
     @property
@@ -100,20 +122,67 @@ class Fitter:
         return environment.in_unit(environment.scenarios(settings.sampling, count, rng)), False
 
     def fit(self, output: str) -> FittedOutput:
+        if self._settings.transforms.get(output) == "log":
+            return self._logarithmic(output, Johnson(low=0.0))
         if isinstance(self.layout, Crossed):
             require_size(self._data, len(self.layout.points))
             return self._crossed(self.layout, output)
         if self._settings.is_polynomial:
             return self._rsm(self.layout, output)
         require_size(self._data, len(self.layout.x))
-        joint, fitted = self._joint(self.layout, output)
-        if self._settings.two_level is None or self.approach is None:
+        return self._with_second_level(output, self._joint(self.layout, output))
+
+    def _with_second_level(self, output: str, fitted: FittedOutput) -> FittedOutput:
+        first = fitted.response
+        if self._settings.two_level is None or not isinstance(
+            first, JointResponse | LinkedResponse
+        ):
             return fitted
-        second = self._second_level(joint)
+        if self.approach is None:
+            return fitted
+        second = self._second_level(first)
         models = fitted.models + _statistic_models(second, output)
         return replace(
-            fitted, response=TwoLevelResponse(joint, second), points=second.along.x, models=models
+            fitted, response=TwoLevelResponse(first, second), points=second.along.x, models=models
         )
+
+    def _chooses_link(self, output: str) -> bool:
+        """A named kernel or engine asks for the textbook model. Without an environment, `refine`
+        clusters its runs, and compresses an output by itself."""
+        options = self._options
+        is_textbook = options.kernel != "auto" or options.engine != "native"
+        is_clustered = options.is_searched and self.approach is None
+        return not (is_textbook or is_clustered or output in self._settings.transforms)
+
+    def _logarithmic(self, output: str, link: Johnson) -> FittedOutput:
+        """Any approach's model of the transformed results, and all that it says turned back."""
+        data = replace(self._in_own_units, compressions={}).transformed({output: link})
+        settings = replace(self._settings, two_level=None, transforms={output: "none"})
+
+        def fit(data: Dataset) -> FittedOutput:
+            fitter = Fitter(data, settings, self.integration, self._starts, self._is_final)
+            return fitter.fit(output)
+
+        fitted = fit(data)
+        if (scatter := fitted.scatter) is not None:
+            shift = smearing(link, _noise_deviations(fitted))
+            fitted = fit(replace(data, outputs={output: data.outputs[output] + shift}))
+            layout = Scattered(self._in_own_units)
+            scatter = fit_scatter(layout.x, layout.samples(output)[0]) or scatter_in_own_units(
+                scatter, layout.x, link(layout.y(output)), link
+            )
+        inner, response = fitted.response, None
+        models = [replace(m, left_out=restored(link, m.left_out), link=link) for m in fitted.models]
+        if isinstance(inner, CrossedResponse):
+            response, models = crossed_response(inner, link), crossed_checks(inner, link, output)
+        elif self.approach:
+            parts = inner.parts if isinstance(inner, LinkedResponse) else (inner,)
+            response = LinkedResponse(parts, link, self._scenarios, self.integration)
+        wild = [(row, float(link.inverse(np.array(level)))) for row, level in fitted.wild]
+        fitted = FittedOutput(
+            response or TransformedResponse(inner, link), fitted.points, models, wild, scatter
+        )
+        return self._with_second_level(output, fitted)
 
     def _noise(self, x: Floats, samples: Floats, is_paired: bool) -> Noise:
         if self._options.noise == "replications" and counts_of(samples).max() < 2:
@@ -140,7 +209,7 @@ class Fitter:
 
     def _crossed(self, layout: Crossed, output: str) -> FittedOutput:
         noise, cell_variances = self._crossed_noise(layout, output)
-        table = fill_gaps(
+        table, gaps = filled_with_errors(
             layout.table(output), layout.conditions, replace(self._options, noise="auto")
         )
         response = fit_crossed(
@@ -153,10 +222,13 @@ class Fitter:
             cell_variances=cell_variances,
             mean_variances=noise.variances,
         )
-        scatter = noise.scatter
+        response, scatter = replace(response, gaps=gaps if gaps.any() else None), noise.scatter
         if scatter is None and response.is_smoothed and response.across is not None:
             scatter = estimated_scatter(response.across, self._data.inputs.shape[1])
         real = layout.rows >= 0
+        link = self._crossed_link(response, real) if self._chooses_link(output) else None
+        if link and _is_usable(fitted := self._logarithmic(output, link), scatter is not None):
+            return fitted
         rows, suspicion = (
             layout.rows[real],
             crossed_suspicion(layout.points, layout.conditions, table),
@@ -167,32 +239,75 @@ class Fitter:
             response, layout.points, _statistic_models(response, output), named, scatter
         )
 
+    def _crossed_link(self, plain: CrossedResponse, real: Flags) -> Johnson | None:
+        """By how well whole rows are predicted. A filled gap may lie beyond the true bounds."""
+        along, options = plain.along, FitOptions(may_be_random=self._options.may_be_random)
+        table = along.y.clip(along.y[real].min(), along.y[real].max())
+        link = choose_warp(
+            along.with_outputs(table),
+            lambda warp, start: fit_kriging(along.x, warp(table), options, start=start),
+        )[0]
+        return link if isinstance(link, Johnson) else None
+
     def _is_local(self, output: str) -> bool:
         """A limit needs its far runs: only they show clearly on which side of the box it lies."""
         is_limited = self.approach is None and output in self._settings.limited
         return self._data.is_narrowed and not is_limited
 
-    def _joint(self, layout: Scattered, output: str) -> tuple[JointResponse, FittedOutput]:
+    def _joint(self, layout: Scattered, output: str) -> FittedOutput:
         samples, is_paired = layout.samples(output)
         noise = self._noise(layout.x, samples, is_paired and not self.approach)
-        options, y = noise.options(self._options), layout.y(output)
-        variances, start = noise.variances, self._starts.get(output)
+        latent = self._latent(layout, output, noise)
+        surface, scatter = latent.surfaces[0], noise.scatter
+        if scatter is not None and self._sums:  # it is asked over the factors themselves
+            unsummed = Scattered(self._data)
+            scatter = fit_scatter(unsummed.x, unsummed.samples(output)[0])
+        if scatter is None and (self._options.may_be_random or self._options.noise == "estimate"):
+            scatter = estimated_scatter(surface, len(self._data.names))
+        if scatter is not None and isinstance(latent.link, Johnson):
+            if _is_usable(fitted := self._logarithmic(output, latent.link), True):
+                return fitted
+            settings = replace(self._settings, two_level=None, transforms={output: "none"})
+            return Fitter(self._in_own_units, settings, self.integration, None, self._is_final).fit(
+                output
+            )
+        first = JointResponse(surface, self._scenarios, self.integration, noise.common)
+        response = joint_response(
+            latent, first, self._sums, self._data.environment, self._settings.seed
+        )
+        link = latent.link
+        is_whole = isinstance(link, Johnson) or link == IDENTITY  # one surface of all results
+        suspicion = scattered_suspicion(surface) * is_whole
+        fitted = self._scattered(layout, output, response, surface, suspicion)
+        columns = self._sums.columns if self._sums else None
+        checked = replace(fitted.models[0], left_out=latent.left_out, link=link, columns=columns)
+        wild = [(row, float(link.value([np.array(level)]))) for row, level in fitted.wild]
+        fitted = replace(fitted, models=[checked], wild=wild, scatter=scatter)
         compression = self._data.compressions.get(output)
-        is_noisy = variances is not None or options.noise == "estimate"
+        if compression is None or not self._is_final:
+            return fitted
+        return self._restored(output, fitted, surface, compression)
+
+    def _latent(self, layout: Scattered, output: str, noise: Noise) -> Latent:
+        x, y, options = layout.x, layout.y(output), noise.options(self._options)
+        start, link = self._starts.get(output), self._links.get(output, IDENTITY)
+        is_noisy = noise.variances is not None or options.noise == "estimate"
+        if start is not None and len(start.stretch.scales) != x.shape[1]:
+            start = None  # from a release that gave an implementation error its own input
+        if start is not None and link != IDENTITY and self._chooses_link(output):
+            if suits(link, y) and not is_noisy:
+                return fit_latent(x, y, link, options, start)
+            start = None
         if is_noisy and self._is_local(output):
             distances = self._data.distances[layout.rows]
-            surface = fit_locally(layout.x, y, options, distances, variances, start)
+            plain = fit_locally(x, y, options, distances, noise.variances, start)
         else:
-            surface = fit_kriging(layout.x, y, options, variances=variances, start=start)
-        response = JointResponse(surface, self._scenarios, self.integration, noise.common)
-        scatter = noise.scatter
-        if scatter is None and (options.may_be_random or options.noise == "estimate"):
-            scatter = estimated_scatter(surface, layout.x.shape[1])
-        fitted = self._scattered(layout, output, response, surface, scattered_suspicion(surface))
-        fitted = replace(fitted, scatter=scatter)
-        if compression is None or not self._is_final:
-            return response, fitted
-        return response, self._restored(output, fitted, surface, compression)
+            plain = fit_kriging(x, y, options, variances=noise.variances, start=start)
+        if start is not None or not self._chooses_link(output):
+            return Latent.warped(IDENTITY, plain)
+        if is_noisy:  # a logarithm suits noise that grows with the output, and makes it even
+            options = replace(options, noise="estimate")
+        return choose_latent(plain, options, is_noisy or (self._data.is_random and plain.noise > 0))
 
     def _restored(
         self, output: str, fitted: FittedOutput, surface: Kriging, compression: Compression
@@ -219,7 +334,7 @@ class Fitter:
         suspicion: Floats,
     ) -> FittedOutput:
         name = output if self.approach else f"mean({output})"
-        wild = wild_runs(model.x, model.y, suspicion) if self._is_final else []
+        wild = wild_runs(model.x, model.y, suspicion) if self._is_final and suspicion.any() else []
         return FittedOutput(
             response,
             distinct_points(self._data.decisions[layout.rows]),
@@ -254,7 +369,7 @@ class Fitter:
             self._scattered(layout, output, response, regression, suspicion), scatter=noise.scatter
         )
 
-    def _second_level(self, joint: JointResponse) -> CrossedResponse:
+    def _second_level(self, joint: JointResponse | LinkedResponse) -> CrossedResponse:
         """Steps 1 to 5 of the paper's section 5.2.2."""
         box, environment = self._data.box, self._data.environment
         assert self._settings.two_level is not None
@@ -275,10 +390,30 @@ class Fitter:
             noise="none" if self._options.noise != "auto" else "auto",
             may_be_random=False,
         )
-        table = SurfaceAtScenarios(joint.surface, scenarios).table(points)
+        if isinstance(joint, JointResponse):
+            table = SurfaceAtScenarios(joint.surface, scenarios).table(points)
+        else:
+            table = joint.surrogate(None).at(scenarios.values).table(points)
         return fit_crossed(
             points, np.ascontiguousarray(table), scenarios, self.integration, options
         )
+
+
+def _noise_deviations(fitted: FittedOutput) -> Floats:
+    response: object = fitted.response
+    response = response.parts[0] if isinstance(response, LinkedResponse) else response
+    if isinstance(response, CrossedResponse):
+        return noise_deviations(response.across or response.along)
+    return noise_deviations(fitted.models[0].kriging)
+
+
+def _is_usable(fitted: FittedOutput, is_noisy: bool) -> bool:
+    """In noise, a mean can be had back from a logarithm only, and surely only if that is slight."""
+    link = fitted.models[0].link
+    if not is_noisy or fitted.scatter is None:
+        return True
+    is_logarithm = isinstance(link, Johnson) and math.isinf(link.high - link.low)
+    return is_logarithm and float(_noise_deviations(fitted).std()) < LatentTuning.most_noise
 
 
 def _statistic_models(response: CrossedResponse, output: str) -> list[Validated]:

@@ -30,6 +30,10 @@ class JointSurrogate(Bilinear):
     def has_environment(self) -> bool:
         return len(self.surface.x.T) > self.decisions
 
+    def inputs(self, points: Floats, conditions: Floats) -> Floats:
+        """Of the surface. One point stands for all the scenarios."""
+        return np.hstack([np.broadcast_to(points, (len(conditions), self.decisions)), conditions])
+
     def own_error_root(self, points: Floats, jointly: bool) -> Floats:
         """Of the surface alone, with no environment. Unless `jointly`, just the errors' sizes."""
         if jointly:

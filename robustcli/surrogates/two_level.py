@@ -11,6 +11,7 @@ from robustcli.sampling.weighted import Integration
 from robustcli.surrogates.base import Surrogate
 from robustcli.surrogates.crossed import CrossedResponse
 from robustcli.surrogates.joint import JointResponse
+from robustcli.surrogates.linked import LinkedResponse
 
 
 @formerly(landscape="surrogate")
@@ -18,7 +19,7 @@ from robustcli.surrogates.joint import JointResponse
 class TwoLevelResponse:
     """Estimates come from the second level. Only the first knows how far off they may be."""
 
-    first: JointResponse
+    first: JointResponse | LinkedResponse
     second: CrossedResponse
 
     @property
@@ -52,5 +53,5 @@ class TwoLevelResponse:
     ) -> Floats:
         return self.second.resample(kinds, points, count, rng)
 
-    def nominal(self) -> JointResponse:
+    def nominal(self) -> JointResponse | LinkedResponse:
         return self.first.nominal()

@@ -1,0 +1,144 @@
+"""Links: how the values of hidden surfaces make an output."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from robustcli.arrays import Floats
+
+_FURTHEST = 200.0  # on a logarithmic scale: far past any result, and its square is still finite
+
+
+class Link(Protocol):
+    """It works element by element, on an array for each surface."""
+
+    def value(self, parts: Sequence[Floats]) -> Floats: ...
+
+    def slopes(self, parts: Sequence[Floats]) -> list[Floats]: ...
+
+    def exposures(self, parts: Sequence[Floats]) -> list[Floats]:
+        """The slopes, averaged over what the surfaces may truly be."""
+        return self.slopes(parts)
+
+
+@dataclass(frozen=True)
+class Warp(Link, ABC):
+    """A `Transform` as the link of one surface, whose output stays from `low` to `high`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    @abstractmethod
+    def __call__(self, values: Floats) -> Floats: ...
+
+    @abstractmethod
+    def inverse(self, modelled: Floats) -> Floats: ...
+
+    @abstractmethod
+    def inverse_slope(self, modelled: Floats) -> Floats: ...
+
+    def value(self, parts: Sequence[Floats]) -> Floats:
+        return self.inverse(parts[0])
+
+    def slopes(self, parts: Sequence[Floats]) -> list[Floats]:
+        return [self.inverse_slope(parts[0])]
+
+    def level_for(self, bound: float, side: int) -> float:
+        """The surface is on `side` of it just where the output is on that side of `bound`."""
+        if bound < self.low or (bound == self.low and side < 0):
+            return -math.inf
+        if bound > self.high or (bound == self.high and side > 0):
+            return math.inf
+        return float(self(np.array(bound)))
+
+
+@dataclass(frozen=True)
+class Johnson(Warp):
+    """The logarithm of the distance from one bound, or the logit between two (Johnson 1949)."""
+
+    def __call__(self, values: Floats) -> Floats:
+        least = math.exp(-_FURTHEST)
+        above = np.log(np.maximum(values - self.low, least)) if math.isfinite(self.low) else 0
+        below = np.log(np.maximum(self.high - values, least)) if math.isfinite(self.high) else 0
+        return np.asarray(above - below)
+
+    def inverse(self, modelled: Floats) -> Floats:
+        if math.isinf(self.high):
+            return self.low + self.inverse_slope(modelled)
+        if math.isinf(self.low):
+            return self.high - self.inverse_slope(modelled)
+        return np.asarray(self.low + (self.high - self.low) * special.expit(modelled))
+
+    def inverse_slope(self, modelled: Floats) -> Floats:
+        modelled = np.clip(modelled, -_FURTHEST, _FURTHEST)
+        if math.isinf(width := self.high - self.low):
+            return np.exp(modelled if math.isinf(self.high) else -modelled)
+        return np.asarray(width * special.expit(modelled) * special.expit(-modelled))
+
+    def __str__(self) -> str:
+        return "log" if math.isinf(self.high - self.low) else "logit"
+
+
+@dataclass(frozen=True)
+class Censoring(Warp):
+    """The surface goes on beyond the bounds, where the output stops (Tobin 1958)."""
+
+    doubt: float = 0.0  # a typical standard error of the surface at a bound
+
+    def __call__(self, values: Floats) -> Floats:
+        return values
+
+    def inverse(self, modelled: Floats) -> Floats:
+        return np.clip(modelled, self.low, self.high)
+
+    def inverse_slope(self, modelled: Floats) -> Floats:
+        return ((modelled > self.low) & (modelled < self.high)).astype(float)
+
+    def exposures(self, parts: Sequence[Floats]) -> list[Floats]:
+        if not self.doubt:
+            return self.slopes(parts)
+        below, above = (
+            special.ndtr((end - parts[0]) / self.doubt) for end in (self.low, self.high)
+        )
+        return [np.where(above - below > 1e-3, above - below, 0)]
+
+    def __str__(self) -> str:
+        return "censored" if math.isfinite(self.low) or math.isfinite(self.high) else "none"
+
+
+IDENTITY = Censoring()
+
+
+@dataclass(frozen=True)
+class Step(Link):
+    """Its parts are the output below the step, that above it, and one whose sign tells the side.
+
+    The step is a ramp of half-width `width` in the last, so that a search has a slope to follow.
+    """
+
+    threshold: float  # the results above it lie on the upper side
+    width: float = 0.0
+
+    def _across(self, side: Floats) -> Floats:
+        return np.clip(side / self.width, -1, 1)
+
+    def _share(self, side: Floats) -> Floats:
+        across = self._across(side)
+        return 0.5 + across * (0.75 - 0.25 * across * across)
+
+    def value(self, parts: Sequence[Floats]) -> Floats:
+        lower, upper, side = parts
+        return lower + (upper - lower) * self._share(side)
+
+    def slopes(self, parts: Sequence[Floats]) -> list[Floats]:
+        lower, upper, side = parts
+        share, ramp = self._share(side), 0.75 * (1 - self._across(side) ** 2) / self.width
+        return [1 - share, share, (upper - lower) * ramp]
+
+    def __str__(self) -> str:
+        return "step"

@@ -1,0 +1,178 @@
+"""A surface in which a decision and its implementation error are one input: their sum."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from robustcli.arrays import Floats, in_chunks
+from robustcli.metamodels.kriging import Kriging
+from robustcli.sampling.axes import Axis, Box
+from robustcli.sampling.environment import Environment
+from robustcli.surrogates.base import AtScenarios, thinned
+from robustcli.surrogates.data import Dataset
+
+_MOST_PAIRS = 1500  # of a point and a scenario, whose correlations one error root takes
+_FEWEST_SCENARIOS = 3
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The inputs are the decisions, each with its error added, and then the other factors."""
+
+    decisions: Box
+    environment: Box
+    summed: Box  # as `decisions`, but linear where a sum may leave a logarithm's domain
+    erring: tuple[int, ...]  # decisions
+    errors: tuple[int, ...]  # the factor that is added to each
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Sums":
+        axes, environment = list(data.box.axes), data.environment.box
+        for decision, error in data.errors.items():
+            if axes[decision].low + 2 * environment.axes[error].low <= 0:
+                axes[decision] = replace(axes[decision], power=1.0)
+        pairs = tuple(data.errors), tuple(data.errors.values())
+        return cls(data.box, environment, Box(tuple(axes)), *pairs)
+
+    @cached_property
+    def others(self) -> list[int]:
+        return [j for j in range(len(self.environment)) if j not in self.errors]
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """Of each input, among all factors."""
+        width = len(self.decisions)
+        return (*range(width), *(width + j for j in self.others))
+
+    def as_simulated(self, data: Dataset) -> Dataset:
+        """The runs with these inputs as their factors."""
+        values = data.values[:, self.columns]
+        values[:, self.erring] += data.values[:, len(self.decisions) :][:, self.errors]
+        return replace(
+            data,
+            names=tuple(data.names[j] for j in self.columns),
+            box=self.summed,
+            environment=Environment(tuple(data.environment.factors[j] for j in self.others)),
+            values=values,
+            errors={},
+        )
+
+    def _sums(self, points: Floats, conditions: Floats) -> list[tuple[int, int, Floats]]:
+        found = []
+        for own, error in zip(self.erring, self.errors, strict=True):
+            total = self.decisions.axes[own].extended(points[..., own])
+            total = total + self.environment.axes[error].extended(conditions[..., error])
+            axis = self.summed.axes[own]
+            found.append((own, error, total if axis.power else total.clip(1e-3 * axis.low)))
+        return found
+
+    def inputs(self, points: Floats, conditions: Floats) -> Floats:
+        """Points and conditions broadcast against each other."""
+        shape, width = (
+            np.broadcast_shapes(points.shape[:-1], conditions.shape[:-1]),
+            points.shape[-1],
+        )
+        inputs = np.empty((*shape, width + len(self.others)))
+        inputs[..., :width], inputs[..., width:] = points, conditions[..., self.others]
+        for own, _, total in self._sums(points, conditions):
+            inputs[..., own] = self.summed.axes[own].to_unit(total)
+        return inputs
+
+    def slopes(self, points: Floats, conditions: Floats, by_input: Floats) -> tuple[Floats, Floats]:
+        """From rows of gradients by the inputs to those by the points and by the conditions."""
+        width, by_condition = len(self.decisions), np.zeros(conditions.shape)
+        by_point, by_condition[:, self.others] = by_input[:, :width].copy(), by_input[:, width:]
+        for own, error, total in self._sums(points, conditions):
+            by_sum = by_input[:, own] / self.summed.axes[own].slope_at(total)
+            by_point[:, own] = by_sum * _slope(self.decisions.axes[own], points[..., own])
+            by_condition[:, error] = by_sum * _slope(
+                self.environment.axes[error], conditions[:, error]
+            )
+        return by_point, by_condition
+
+
+def _slope(axis: Axis, unit: Floats) -> Floats:
+    return axis.slope_at(axis.extended(unit))
+
+
+@dataclass(frozen=True)
+class SummedSurrogate:
+    surface: Kriging
+    sums: Sums
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.surface.degrees_of_freedom
+
+    def surrogate(self, conditions: Floats | None) -> "SummedSurrogate":
+        return self
+
+    def inputs(self, points: Floats, conditions: Floats) -> Floats:
+        return self.sums.inputs(points, conditions)
+
+    def at(self, conditions: Floats) -> AtScenarios:
+        return _SummedAt(self, conditions)
+
+    def predict(self, points: Floats, conditions: Floats) -> Floats:
+        return self.surface.predict(self.inputs(points, conditions))
+
+    def loadings(self, points: Floats) -> Floats:
+        return points
+
+    def gradients(self, points: Floats, conditions: Floats) -> tuple[Floats, Floats, Floats]:
+        """The output in each row's scenario, and its gradients by the point and the scenario."""
+
+        def chunk(inputs: Floats) -> Floats:
+            weights = np.broadcast_to(
+                self.surface.weights, (len(inputs), self.surface.weights.size)
+            )
+            return np.column_stack(self.surface.weighted(weights, inputs, slice(None)))
+
+        found = in_chunks(chunk, self.inputs(points, conditions), len(self.surface.x))
+        return found[:, 0], *self.sums.slopes(points, conditions, found[:, 1:])
+
+    def paired(self, loadings: Floats, conditions: Floats) -> tuple[Floats, Floats]:
+        values, _, by_condition = self.gradients(loadings, conditions)
+        return values, by_condition
+
+    def error_root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
+        """Many points take few scenarios, which average less: the first point corrects the size."""
+        most = max(_MOST_PAIRS // len(points), _FEWEST_SCENARIOS)
+        root = self._root(points, *thinned(conditions, weights, most))
+        if np.count_nonzero(weights) > most and root[0].any():
+            size = np.linalg.norm(self._root(points[:1], conditions, weights))
+            root *= size / np.linalg.norm(root[0])
+        rounding = np.full(len(points), self.surface.rounding_error * np.abs(weights).sum())
+        return np.column_stack([root * np.sqrt(self.surface.error_variance), rounding])
+
+    def _root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
+        surface, shape = self.surface, (len(points), len(weights), -1)
+        inputs = np.concatenate(self.inputs(points[:, None], conditions))
+        halfway = weights @ surface.correlation(inputs, inputs).reshape(shape)
+        prior = halfway.reshape(len(points), len(points), -1) @ weights
+        return surface.error_root(prior, weights @ surface.features(inputs).reshape(shape))
+
+
+@dataclass(frozen=True)
+class _SummedAt:
+    surrogate: SummedSurrogate
+    conditions: Floats
+    _latest: dict[bytes, Floats] = field(default_factory=dict)  # a gradient asks for it again
+
+    @property
+    def width(self) -> int:
+        return self.conditions.size + len(self.conditions) * len(self.surrogate.sums.decisions)
+
+    def table(self, points: Floats) -> Floats:
+        if (key := points.tobytes()) not in self._latest:
+            inputs = self.surrogate.inputs(points[:, None], self.conditions)
+            values = self.surrogate.surface.predict(inputs.reshape(-1, inputs.shape[2]))
+            self._latest.clear()
+            self._latest[key] = values.reshape(inputs.shape[:2])
+        return self._latest[key]
+
+    def pullback(self, point: Floats, weights: Floats) -> Floats:
+        if not len(rows := np.flatnonzero(weights)):
+            return np.zeros(len(point))
+        return np.asarray(weights[rows] @ self.surrogate.gradients(point, self.conditions[rows])[1])
