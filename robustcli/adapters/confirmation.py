@@ -56,7 +56,7 @@ def _results(statistic: Statistic, outputs: dict[str, Floats]) -> Floats:
 
 @formerly("samples")
 class FreshRuns:
-    """At each place, independent draws, and the strata of each worst case, and runs in each rare tail."""
+    """At each place: independent draws, each worst case's strata, and runs in each rare tail."""
 
     def __init__(
         self, study: Study, model: Model, places: Floats, count: int, is_random: bool

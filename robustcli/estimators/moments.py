@@ -74,7 +74,11 @@ class MomentEstimator(Estimator):
 
     def _path_errors(self, points: Floats) -> tuple[Floats, Floats]:
         """The root gives the errors' shape, and the response their size."""
-        root, sizes = self.surrogate_root(points), self.standard_errors(points)
+        root = self.surrogate_root(points)
+        if isinstance(self.response, LinkedResponse):  # its own errors come from the same root
+            rest = self.standard_errors(points[:1]) ** 2 - root[0] @ root[0]
+            return root, np.full(len(points), np.sqrt(rest.clip(0)))
+        sizes = self.standard_errors(points)
         own = np.linalg.norm(root, axis=1)
         root = root * min(1.0, float(np.linalg.norm(sizes) / (np.linalg.norm(own) or 1)))
         return root, np.sqrt((sizes**2 - (root**2).sum(axis=1)).clip(0))

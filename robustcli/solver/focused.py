@@ -44,6 +44,7 @@ class FocusedSolver:
     ) -> None:
         self._model, self._problem, self._rng, self._safety = model, problem, rng, safety
         self._anchors = list(model.box.snap(rng.random((_FIRST_ANCHORS, len(model.box)))))
+        self._small = model.quadrature and replace(model.quadrature, is_rough=True)
         self._found: list[Floats] = []
         self._safest: dict[int, Solution] = {}
         self._scales = np.ones(len(problem.criteria))
@@ -120,7 +121,7 @@ class FocusedSolver:
 
     def _solve(self, problem: Problem, is_global: bool = True) -> Solution:
         model = replace(self._model)  # each level has work arrays, which must not pile up
-        point, scales = self._roughly(model, problem, is_global)
+        point, scales = self._roughly(replace(model, quadrature=self._small), problem, is_global)
         for _ in range(_MOST_ROUNDS):
             smooth = smoothed(model, problem, start := point)
             fine, rooms = around(model, smooth.statistics, point), self._rooms(model, smooth, point)

@@ -27,7 +27,7 @@ class Linked:
     parts: tuple[Surrogate, ...]
     link: Link
 
-    def at(self, conditions: Floats) -> AtScenarios:
+    def at(self, conditions: Floats) -> "_LinkedAt":
         return _LinkedAt([part.at(conditions) for part in self.parts], self.link)
 
     def predict(self, points: Floats, conditions: Floats) -> Floats:
@@ -46,18 +46,18 @@ class Linked:
         slopes = np.array(self.link.slopes(values))
         return self.link.value(values), (slopes[..., None] * gradients).sum(axis=0)
 
-    def exposures(self, points: Floats, conditions: Floats) -> list[Floats]:
-        """For each part, as (point, scenario): how much of its error reaches the output."""
-        return self.link.exposures([part.at(conditions).table(points) for part in self.parts])
-
-    def error_root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
+    def error_root(
+        self, points: Floats, conditions: Floats, weights: Floats, at: "_LinkedAt | None" = None
+    ) -> Floats:
         """By the delta method: the first point's slopes give the shape, and each its own size."""
-        conditions, weights = conditions[weights != 0], weights[weights != 0]
-        roots = [np.zeros((len(points), 1))]
-        exposures = self.exposures(points, conditions) if len(weights) else []
-        for part, slopes in zip(self.parts, exposures, strict=False):
+        roots, exposures = (
+            [np.zeros((len(points), 1))],
+            (at or self.at(conditions)).exposures(points),
+        )
+        for part, slopes in zip(self.parts, exposures, strict=True):
             if (sizes := np.abs(slopes) @ np.abs(weights))[0]:
-                own = conditions, weights * slopes[0]
+                rows = np.flatnonzero(weights * slopes[0])
+                own = conditions[rows], (weights * slopes[0])[rows]
                 own = own if isinstance(part, Linked) else thinned(*own, _MOST_SCENARIOS)
                 roots.append(part.error_root(points, *own) * (sizes / sizes[0])[:, None])
         return np.hstack(roots)
@@ -74,6 +74,10 @@ class _LinkedAt:
 
     def table(self, points: Floats) -> Floats:
         return self.link.value([part.table(points) for part in self.parts])
+
+    def exposures(self, points: Floats) -> list[Floats]:
+        """For each part, as (point, scenario): how much of its error reaches the output."""
+        return self.link.exposures([part.table(points) for part in self.parts])
 
     def pullback(self, point: Floats, weights: Floats) -> Floats:
         slopes = self.link.slopes([self._row(at, point) for at in range(len(self.parts))])
@@ -93,7 +97,7 @@ def leaves(
     if not isinstance(surrogate, Linked):
         yield surrogate, weights
         return
-    exposures = surrogate.exposures(point[None], conditions)
+    exposures = surrogate.at(conditions).exposures(point[None])
     for part, slopes in zip(surrogate.parts, exposures, strict=True):
         yield from leaves(part, point, conditions, weights * slopes[0])
 
@@ -123,7 +127,7 @@ class LinkedResponse:
     def surrogate(self, conditions: Floats | None) -> Linked:
         return Linked(tuple(part.surrogate(conditions) for part in self.parts), self.link)
 
-    def _at(self, rule: Scenarios) -> AtScenarios:
+    def _at(self, rule: Scenarios) -> _LinkedAt:
         return self.surrogate(rule.values).at(rule.values)
 
     @cached_property
@@ -131,7 +135,7 @@ class LinkedResponse:
         return self._at(self.scenarios)
 
     @cached_property
-    def _fine_and_coarse(self) -> list[tuple[AtScenarios, Scenarios]]:
+    def _fine_and_coarse(self) -> list[tuple[_LinkedAt, Scenarios]]:
         return [(self._at(rule), rule) for rule in (self.integration.fine, self.integration.coarse)]
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:
@@ -150,7 +154,7 @@ class LinkedResponse:
         for row, point in enumerate(points[:, None]):
             pulls = sensitivities(kinds, at.table(point)[0], fine)
             errors[row] = [
-                np.linalg.norm(surrogate.error_root(point, fine.values, p)) for p in pulls
+                np.linalg.norm(surrogate.error_root(point, fine.values, p, at)) for p in pulls
             ]
         centres = _moments(kinds, points, at, fine)
         return centres, errors, _moments(kinds, points, *coarse) - centres
