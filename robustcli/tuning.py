@@ -24,6 +24,16 @@ class SelectionTuning:
     usual_bend = 1.0  # the std of a normal prior, which keeps few points from overfitting
     direct_must_win_by = 10.0  # a factor in 1 - Q2, which flatters a direct std model at the edges
 
+    # For many inputs, set on the functions of tests/test_many_factors.py and others like them.
+    many_inputs = 13  # from which on they are screened
+    cost_of_input = 2.0  # of log likelihood; an inert input gains as much once in 100 times
+    least_score = 1.0  # in standard errors, for which an input is tried
+    entering_scale = 0.4  # per range; all inputs restart from it in a leap
+    leaps = ((2, 0.0), (8, 0.0), (4, 0.5))  # how many inputs enter, and the share that leaves
+    points_for_one_start = 8  # for each input; with fewer, selection also starts from no input
+    trend_must_win_by = 3.0  # a factor in the expected 1 - Q2; wrong choices won by up to 1.6
+    most_trend_share = 0.75  # an additive trend is tried with up to so many terms for each point
+
     # By judgement, and checked on `noise`.
     evidence_if_random = 1.0  # the gain in log likelihood that a noise term must bring
     evidence_if_deterministic = 5.0  # the same, if the simulator takes no seed

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, qr
 
 from robustcli.arrays import Flags, Floats
 from robustcli.metamodels.kernels import Kernel
@@ -76,6 +76,9 @@ class Likelihood:
     those of a crossed table are far from independent.
     """
 
+    _least_scale = _LEAST_SCALE
+    _is_restricted = False  # to what the trend leaves of the data (Patterson and Thompson 1971)
+
     def __init__(
         self,
         x: Floats,
@@ -93,6 +96,7 @@ class Likelihood:
         """
         self._x, self.kernel, self._is_pooled = x, kernel, pooled
         basis = np.ones((len(x), 1)) if basis is None else basis
+        basis = orthonormal(basis)[0] if self._is_restricted else basis  # of full rank
         spreads = columns.std(axis=0)
         self._terms = basis.shape[1]
         self._basis_and_columns = np.hstack([basis, (columns - columns.mean(axis=0)) / spreads])
@@ -106,12 +110,14 @@ class Likelihood:
         correlation = self.kernel.correlation(points, points)
         factor = factorize(correlation, noise * self._shape)
         white = solve_lower(factor, self._basis_and_columns)
-        basis, columns = orthonormal(white[:, : self._terms])[0], white[:, self._terms :]
+        basis, log_volume = self._span(white[:, : self._terms])
+        columns = white[:, self._terms :]
+        count = len(points) - self._is_restricted * self._terms
         residuals = columns - basis @ (basis.T @ columns)
-        squares = np.maximum((residuals**2).mean(axis=0), 1e-28)  # a trend may fit exactly
+        squares = np.maximum((residuals**2).sum(axis=0) / count, 1e-28)  # a trend may fit exactly
         variances = squares if self._known is None else self._known / noise
         misfit = np.log(variances) + squares / variances - 1
-        value = -0.5 * len(points) * misfit.mean() - np.log(factor.diagonal()).sum()
+        value = -0.5 * count * misfit.mean() - np.log(factor.diagonal()).sum() - log_volume
         value -= 0.5 * ((stretch.bends / SelectionTuning.usual_bend) ** 2).sum()
         if self._is_pooled:
             value -= (
@@ -122,6 +128,13 @@ class Likelihood:
         return _Decomposition(
             estimate, points, correlation, factor, basis, residuals / np.sqrt(variances)
         )
+
+    def _span(self, terms: Floats) -> tuple[Floats, float]:
+        """An orthonormal basis of the whitened trend, and what the likelihood pays for it."""
+        if not self._is_restricted:
+            return orthonormal(terms)[0], 0.0
+        basis, triangle = qr(terms, mode="economic", check_finite=False)
+        return basis, float(np.log(np.abs(triangle.diagonal())).sum())
 
     def at(self, stretch: Stretch, noise: float) -> Estimate:
         return self._decompose(stretch, noise).estimate
@@ -139,6 +152,10 @@ class Likelihood:
         # d value = tr((alpha alpha' - R^-1) dR) / 2. One triangle is enough, and each pass counts.
         half = lapack.dpotri(parts.factor, lower=True)[0]
         half = blas.dsyrk(1 / columns, alphas, -1.0, half, lower=True, overwrite_c=True)
+        freedom = count - self._is_restricted * self._terms
+        if self._is_restricted:
+            taken = solve_lower(parts.factor, parts.basis, transposed=True)
+            half = blas.dsyrk(1.0, taken, 1.0, half, lower=True, overwrite_c=True)
         by_noise = 0.5 * noise * half.diagonal() @ self._shape
         np.fill_diagonal(half, 0)
         moves = np.stack(
@@ -156,9 +173,9 @@ class Likelihood:
         white = solve_lower(parts.factor, changes.reshape(count, -1))
         white = (white - parts.basis @ (parts.basis.T @ white)).reshape(changes.shape)
         if self._known is None:  # the profiled variance takes up the part along the residuals
-            white -= residuals[:, None] * np.einsum("apc,ac->pc", white, residuals) / count
+            white -= residuals[:, None] * np.einsum("apc,ac->pc", white, residuals) / freedom
         else:
-            gradient[-1] += 0.5 * count * (1 - (parts.residuals**2).mean())
+            gradient[-1] += 0.5 * freedom * (1 - (parts.residuals**2).mean() * (count / freedom))
             white[:, -1] -= residuals
         rows = white.transpose(1, 0, 2).reshape(len(gradient), -1)
         information = 0.5 * rows @ rows.T / alphas.shape[1]
@@ -223,15 +240,19 @@ class Likelihood:
         return self.climb(best, bend=bool(best.stretch.bends.any()))
 
     def climb(self, start: Estimate, bend: bool = False, most_steps: int | None = None) -> Estimate:
+        drop = self._without_faint_inputs if self._is_pooled else self._without_idle_inputs
+        return drop(self._ascend(start, bend, most_steps or 40))
+
+    def _ascend(self, start: Estimate, bend: bool, most_steps: int) -> Estimate:
         inputs, noisy = self._x.shape[1], start.noise > 0
         size = inputs * (1 + bend)
-        logs = np.log(np.maximum(start.stretch.scales, _LEAST_SCALE))
+        logs = np.log(np.maximum(start.stretch.scales, self._least_scale))
         first = np.concatenate(
             [logs, start.stretch.bends[: inputs * bend], [math.log(start.noise or 1)]]
         )
         bounds = np.vstack(
             [
-                np.log([(_LEAST_SCALE, top) for top in self._most]),
+                np.log([(self._least_scale, top) for top in self._most]),
                 *[(-_MOST_BEND, _MOST_BEND)] * (inputs * bend),
                 np.log(self._noise_bounds) * noisy,
             ]
@@ -249,10 +270,8 @@ class Likelihood:
 
         reach = np.append(np.ones(size), _NOISE_REACH)
         enough = max(_LEAST_GAIN, _LEAST_GAIN_AT_100 * (len(self._x) / 100) ** 3)
-        peak, height = ascend(look, first, bounds, reach, min(enough, _MOST_LEFT), most_steps or 40)
-        found = Estimate(*place(peak), height)
-        drop = self._without_faint_inputs if self._is_pooled else self._without_idle_inputs
-        return drop(found)
+        peak, height = ascend(look, first, bounds, reach, min(enough, _MOST_LEFT), most_steps)
+        return Estimate(*place(peak), height)
 
     def _without_faint_inputs(self, best: Estimate) -> Estimate:
         """The prior keeps idle inputs faintly alive. They go together, and only on evidence."""

@@ -1,5 +1,6 @@
 """Fitting Kriging to data: which kernel, whether inputs are bent, and whether there is noise."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,9 +12,10 @@ from robustcli.arrays import Floats, Ints
 from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.likelihood import Estimate, Likelihood
+from robustcli.metamodels.screening import Screening
 from robustcli.metamodels.stretch import Stretch
-from robustcli.metamodels.trends import exponents_for, monomials
-from robustcli.tuning import SelectionTuning
+from robustcli.metamodels.trends import ADDITIVE, exponents_for, monomials
+from robustcli.tuning import Calibration, SelectionTuning
 
 _MOST_SEARCH_COLUMNS = 40
 _POWERS = (1.9, 1.6, 1.3, 1.0)
@@ -50,9 +52,17 @@ class _Data:
         self._is_exact = options.noise == "replications" and variances is not None
         self._scale = float(np.median(variances[variances > 0])) if variances is not None else 1.0
         self.columns, self._is_pooled = _varying(self.y), options.is_searched
+        self.is_screened = (
+            self.active.sum() >= SelectionTuning.many_inputs and not options.is_searched
+        )
+
+    def with_trend(self, trend: int) -> "_Data":
+        other = copy.copy(self)
+        other.trend = trend
+        return other
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
-        return Likelihood(
+        return (Screening if self.is_screened else Likelihood)(
             (self.x - self._centre)[:, self.active] / self._spans[self.active],
             self.columns,
             kernel,
@@ -120,6 +130,22 @@ class _Candidate:
         is_rough = self.estimate.noise and self.kernel.name != "gaussian"
         return self.leans_on_nugget, shortfall * (1 + SelectionTuning.by_chance * bool(is_rough))
 
+    @property
+    def expected_shortfall(self) -> float:
+        """Throughout the box, where leave-one-out flatters a model in two ways.
+
+        The scales were fitted to the same points. And among many inputs, all points of a design
+        are about equally far from its centre, so what lies within is an extrapolation.
+        """
+        model, x = self.model, self.data.x
+        spare = len(x) - len(model.exponents)
+        share = int(np.count_nonzero(self.estimate.stretch.scales)) / spare
+        points = np.random.default_rng(0).uniform(x.min(axis=0), x.max(axis=0), x.shape)
+        anywhere = model.relative_variance(points).mean() + model.noise_ratios.mean()
+        left_out = (model.leave_one_out.std**2).mean() / (model.process_variance.mean() or 1)
+        farther = max(float(anywhere / (left_out or 1)), 1)
+        return self.shortfall * farther * (1 + Calibration.widening * share) ** 2
+
     @cached_property
     def shortfall(self) -> float:
         return 1 - min([self.model.leave_one_out.q2, *self.model.q2_between_levels.values()])
@@ -166,8 +192,12 @@ def fit_kriging(
             rival = _choose(_Data(x, y, options, variances, np.arange(len(x))), options, noisy)
             if rival.estimate.noise:
                 return rival.model
-        found = best.data.outer(best.kernel, best.estimate)
-        found = found if best.data is data else _improved(data, found)
+        found, options = (
+            best.data.outer(best.kernel, best.estimate),
+            replace(options, trend=best.data.trend),
+        )
+        if len(best.data.x) < len(rows):
+            found = _improved(data.with_trend(options.trend), found)
     whole = _Data(x, y, options, variances, np.arange(len(x)))
     if (
         options.is_searched
@@ -216,37 +246,78 @@ def _by_smt(data: _Data, options: FitOptions, noisy: bool) -> Hyperparameters:
 
 
 def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
+    if data.is_screened:
+        return _choose_among_many(data, options, noisy)
     found = _by_kernel(data, options, noisy, None)
     if (
         options.noise == "auto"
         and not noisy
         and all(c.shortfall > SelectionTuning.good_enough for c in found)
     ):
-        evidence = (
-            SelectionTuning.evidence_if_random
-            if options.may_be_random
-            else SelectionTuning.evidence_if_deterministic
-        )
-        needed = max(each.estimate.log_likelihood for each in found) + evidence
+        needed = max(each.estimate.log_likelihood for each in found) + _price_of_noise(options)
         rivals = _by_kernel(data, options, True, found[0])
         found = [each for each in rivals if each.estimate.log_likelihood > needed] or found
     return min(found, key=lambda each: each.rank)
 
 
+def _price_of_noise(options: FitOptions) -> float:
+    if options.may_be_random:
+        return SelectionTuning.evidence_if_random
+    return SelectionTuning.evidence_if_deterministic
+
+
+def _choose_among_many(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
+    """The inputs and the trend first, then the kernel, and last whether the noise term can go.
+
+    A product kernel gives an input a curve only along with all its interactions. Where most inputs
+    have one, it flattens them all, and the errors add up in a mean. An additive trend does not.
+    """
+    trends, terms = [data.trend], len(exponents_for(data.x, ADDITIVE))
+    is_open = options.kernel == "auto" and not data.trend
+    if is_open and terms <= SelectionTuning.most_trend_share * len(data.x):
+        trends.append(ADDITIVE)
+    gaussian = KERNELS["gaussian"]
+    peaks = [
+        _Candidate(each, gaussian, each.likelihood(gaussian).maximize(noisy=True))
+        for each in map(data.with_trend, trends)
+    ]
+    peak = peaks[-1]
+    if len(peaks) > 1:
+        needed = SelectionTuning.trend_must_win_by * peak.expected_shortfall
+        peak = (
+            peak
+            if peaks[0].expected_shortfall > max(needed, SelectionTuning.good_enough)
+            else peaks[0]
+        )
+    best = min(_by_kernel(peak.data, options, True, None, peak.estimate), key=lambda c: c.rank)
+    if noisy:
+        return best
+    exact = best.data.likelihood(best.kernel).climb(
+        replace(best.estimate, noise=0.0), bend=bool(best.estimate.stretch.bends.any())
+    )
+    gain = best.estimate.log_likelihood - exact.log_likelihood
+    is_needed = options.noise == "auto" and gain > _price_of_noise(options)
+    return best if is_needed else _Candidate(best.data, best.kernel, exact)
+
+
 def _by_kernel(
-    data: _Data, options: FitOptions, noisy: bool, leader: _Candidate | None
+    data: _Data,
+    options: FitOptions,
+    noisy: bool,
+    leader: _Candidate | None,
+    start: Estimate | None = None,
 ) -> list[_Candidate]:
     """From smooth to rough, for as long as that helps."""
     kernels: list[Kernel]
     if options.kernel == "power-exponential":
         kernels = [PowerExponential(power) for power in (*_NEARLY_GAUSSIAN, *_POWERS)]
-        fits = [_fit_one(data, kernel, noisy, False, None) for kernel in kernels]
+        fits = [_fit_one(data, kernel, noisy, False, None, start) for kernel in kernels]
         return [max(filter(None, fits), key=lambda each: each.estimate.log_likelihood)]
     may_bend = options.kernel == "auto"
     kernels = [*KERNELS.values(), PowerExponential(1.5)] if may_bend else [KERNELS[options.kernel]]
     found: list[_Candidate] = []
     for kernel in kernels:
-        latest = _fit_one(data, kernel, noisy, may_bend, found[-1] if found else leader)
+        latest = _fit_one(data, kernel, noisy, may_bend, found[-1] if found else leader, start)
         if latest is None:
             break
         found.append(latest)
@@ -258,7 +329,12 @@ def _by_kernel(
 
 
 def _fit_one(
-    data: _Data, kernel: Kernel, noisy: bool, may_bend: bool, leader: _Candidate | None
+    data: _Data,
+    kernel: Kernel,
+    noisy: bool,
+    may_bend: bool,
+    leader: _Candidate | None,
+    start: Estimate | None,
 ) -> _Candidate | None:
     """None if a first look shows that it will not beat the leader."""
     likelihood, inputs = data.likelihood(kernel), int(data.active.sum())
@@ -276,7 +352,9 @@ def _fit_one(
             leader.estimate, noises, kernel is leader.kernel, leader.seems_rough
         )
         return None if rival is None else _Candidate(data, kernel, rival)
-    straight = _Candidate(data, kernel, likelihood.maximize(noisy))
+    peak = likelihood.maximize(noisy) if start is None else likelihood.climb(start)
+    straight = _Candidate(data, kernel, peak)
+    inputs = int(np.count_nonzero(peak.stretch.scales)) if data.is_screened else inputs
     if may_bend and len(data.x) >= SelectionTuning.points_per_bend * inputs:
         bent = _Candidate(data, kernel, likelihood.climb(straight.estimate, bend=True))
         gain = (bent.estimate.log_likelihood - straight.estimate.log_likelihood) / inputs

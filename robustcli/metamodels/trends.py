@@ -6,13 +6,17 @@ import numpy as np
 
 from robustcli.arrays import Floats, Ints
 
-DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
+DEGREES = {"constant": 0, "linear": 1, "quadratic": 2, "additive": 3}
+ADDITIVE = DEGREES["additive"]  # no degree: each input and its square, with no products
 
 
 def exponents_for(x: Floats, degree: int) -> Ints:
     """As (term, input), the constant first. A power needs more levels of its input than that."""
     inputs = x.shape[1]
     levels = np.array([len(np.unique(column)) if degree else 1 for column in x.T], dtype=int)
+    if degree == ADDITIVE:
+        own = np.eye(inputs, dtype=np.int64)
+        return np.vstack([np.zeros((1, inputs), np.int64), own[levels > 1], 2 * own[levels > 2]])
     terms = [
         np.bincount(np.array(chosen, dtype=np.int64), minlength=inputs)
         for order in range(degree + 1)
