@@ -12,7 +12,7 @@ from robustcli.metamodels.kernels import Kernel
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.trends import exponents_for, monomial_slopes, monomials, orthonormal
 from robustcli.metamodels.validation import LeaveOneOut
-from robustcli.tuning import Calibration
+from robustcli.tuning import Calibration, SelectionTuning
 
 _COARSE_LEVELS = 12
 
@@ -240,11 +240,10 @@ class Kriging:
 
     @property
     def _parameters(self) -> int:
-        return (
-            1
-            + len(self.exponents)
-            + int(np.count_nonzero([self.stretch.scales, self.stretch.bends]))
-        )
+        scales, inputs = np.count_nonzero(self.stretch.scales), self.x.shape[1]
+        if inputs >= SelectionTuning.many_inputs and not (self.noise or self.trend):
+            scales = inputs  # choosing a few of them fits the points as much as keeping all
+        return 1 + len(self.exponents) + int(scales + np.count_nonzero(self.stretch.bends))
 
     @property
     def degrees_of_freedom(self) -> int:

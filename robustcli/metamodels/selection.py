@@ -246,58 +246,51 @@ def _by_smt(data: _Data, options: FitOptions, noisy: bool) -> Hyperparameters:
 
 
 def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
+    start = None
     if data.is_screened:
-        return _choose_among_many(data, options, noisy)
-    found = _by_kernel(data, options, noisy, None)
+        screened = _screened(data, options)
+        data, start = screened.data, screened.estimate
+    found = _by_kernel(data, options, noisy, None, start)
     if (
         options.noise == "auto"
         and not noisy
         and all(c.shortfall > SelectionTuning.good_enough for c in found)
     ):
-        needed = max(each.estimate.log_likelihood for each in found) + _price_of_noise(options)
-        rivals = _by_kernel(data, options, True, found[0])
+        evidence = (
+            SelectionTuning.evidence_if_random
+            if options.may_be_random
+            else SelectionTuning.evidence_if_deterministic
+        )
+        needed = max(each.estimate.log_likelihood for each in found) + evidence
+        if start is None:
+            rivals = _by_kernel(data, options, True, found[0], None)
+        else:
+            is_likely = start.log_likelihood > found[0].estimate.log_likelihood + evidence
+            rivals = _by_kernel(data, options, True, None, start) if is_likely else []
         found = [each for each in rivals if each.estimate.log_likelihood > needed] or found
     return min(found, key=lambda each: each.rank)
 
 
-def _price_of_noise(options: FitOptions) -> float:
-    if options.may_be_random:
-        return SelectionTuning.evidence_if_random
-    return SelectionTuning.evidence_if_deterministic
+def _screened(data: _Data, options: FitOptions) -> _Candidate:
+    """The inputs that matter and the trend, by the quickest kernel and with a noise term.
 
-
-def _choose_among_many(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
-    """The inputs and the trend first, then the kernel, and last whether the noise term can go.
-
-    A product kernel gives an input a curve only along with all its interactions. Where most inputs
-    have one, it flattens them all, and the errors add up in a mean. An additive trend does not.
+    A product kernel gives an input a curve only along with all its interactions. So it flattens
+    the curves of weak inputs, and those errors add up in a mean. An additive trend does not.
     """
-    trends, terms = [data.trend], len(exponents_for(data.x, ADDITIVE))
-    is_open = options.kernel == "auto" and not data.trend
-    if is_open and terms <= SelectionTuning.most_trend_share * len(data.x):
+    trends, is_open = [data.trend], options.kernel == "auto"
+    share = len(exponents_for(data.x, ADDITIVE)) / len(data.x)
+    if is_open and not data.trend and share <= SelectionTuning.most_trend_share:
         trends.append(ADDITIVE)
-    gaussian = KERNELS["gaussian"]
-    peaks = [
-        _Candidate(each, gaussian, each.likelihood(gaussian).maximize(noisy=True))
-        for each in map(data.with_trend, trends)
-    ]
-    peak = peaks[-1]
-    if len(peaks) > 1:
-        needed = SelectionTuning.trend_must_win_by * peak.expected_shortfall
-        peak = (
-            peak
-            if peaks[0].expected_shortfall > max(needed, SelectionTuning.good_enough)
-            else peaks[0]
-        )
-    best = min(_by_kernel(peak.data, options, True, None, peak.estimate), key=lambda c: c.rank)
-    if noisy:
-        return best
-    exact = best.data.likelihood(best.kernel).climb(
-        replace(best.estimate, noise=0.0), bend=bool(best.estimate.stretch.bends.any())
+    fits = (
+        _fit_one(data.with_trend(trend), KERNELS["gaussian"], True, is_open, None, None)
+        for trend in trends
     )
-    gain = best.estimate.log_likelihood - exact.log_likelihood
-    is_needed = options.noise == "auto" and gain > _price_of_noise(options)
-    return best if is_needed else _Candidate(best.data, best.kernel, exact)
+    plain, *others = filter(None, fits)
+    for additive in others:
+        needed = SelectionTuning.trend_must_win_by * additive.expected_shortfall
+        if plain.expected_shortfall > max(needed, SelectionTuning.good_enough):
+            return additive
+    return plain
 
 
 def _by_kernel(
@@ -352,7 +345,12 @@ def _fit_one(
             leader.estimate, noises, kernel is leader.kernel, leader.seems_rough
         )
         return None if rival is None else _Candidate(data, kernel, rival)
-    peak = likelihood.maximize(noisy) if start is None else likelihood.climb(start)
+    if start is None:
+        peak = likelihood.maximize(noisy)
+    else:
+        bend = bool(start.stretch.bends.any())
+        peak = likelihood.climb(replace(start, noise=start.noise * noisy), bend)
+        may_bend = may_bend and not bend
     straight = _Candidate(data, kernel, peak)
     inputs = int(np.count_nonzero(peak.stretch.scales)) if data.is_screened else inputs
     if may_bend and len(data.x) >= SelectionTuning.points_per_bend * inputs:
