@@ -26,12 +26,13 @@ class SelectionTuning:
 
     # For many inputs, set on the functions of tests/test_many_factors.py and others like them.
     many_inputs = 13  # from which on they are screened
-    cost_of_input = 2.0  # of log likelihood; an inert input gains as much once in 100 times
+    cost_of_input = 2.0  # of log likelihood; by chance, a slope gains this about once in 100
     least_score = 1.0  # in standard errors, for which an input is tried
     entering_scale = 0.4  # per range; all inputs restart from it in a leap
     leaps = ((2, 0.0), (8, 0.0), (4, 0.5))  # how many inputs enter, and the share that leaves
     points_for_one_start = 8  # for each input; with fewer, selection also starts from no input
     trend_must_win_by = 3.0  # a factor in the expected 1 - Q2; wrong choices won by up to 1.6
+    telling_term = 3.0  # standard errors, from which a term of the trend shows an effect
     most_trend_share = 0.75  # an additive trend is tried with up to so many terms for each point
 
     # By judgement, and checked on `noise`.

@@ -22,7 +22,7 @@ RNG = np.random.default_rng(0)
 X, NEW = RNG.random((25, 3)), RNG.random((30, 3))
 
 
-@pytest.mark.parametrize("trend", DEGREES)
+@pytest.mark.parametrize("trend", ["constant", "linear", "quadratic"])
 @pytest.mark.parametrize(
     ("kind", "kernel", "name"),
     [

@@ -13,7 +13,7 @@ import numpy as np
 
 from robustcli.arrays import Flags, Floats
 from robustcli.metamodels.kernels import PowerExponential
-from robustcli.metamodels.kriging import solve_lower
+from robustcli.metamodels.kriging import Kriging, solve_lower
 from robustcli.metamodels.likelihood import Estimate, Likelihood
 from robustcli.metamodels.stretch import Stretch
 from robustcli.tuning import SelectionTuning
@@ -25,6 +25,16 @@ _WORTH_A_ROUND = 1.0  # of log likelihood
 _FEWEST_TRIED = 4
 _MOST_KEPT = 8  # in a row, after which the stronger inputs are not tested
 _WAVES = 6  # the most half-periods of an effect that is looked for in the residuals
+
+
+def inert_inputs(model: Kriging) -> Flags:
+    """Those in which the runs show no effect. At scale 0, an input may still act in the trend."""
+    count, terms = len(model.x), len(model.exponents)
+    variances = model.unexplained(0.0, np.eye(terms, count + terms, count))
+    squares = model.weights[count:].reshape(terms, -1) ** 2
+    needed = SelectionTuning.telling_term**2 * np.outer(variances, model.error_variance)
+    is_telling = (squares > needed).any(axis=1)
+    return np.asarray((model.stretch.scales == 0) & ~model.exponents[is_telling].any(axis=0))
 
 
 def _highest(estimates: Iterable[Estimate]) -> Estimate:

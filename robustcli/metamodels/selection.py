@@ -24,7 +24,7 @@ _NEARLY_GAUSSIAN = (2.0, 1.99)
 
 @dataclass(frozen=True)
 class FitOptions:
-    kernel: str = "auto"  # a named one gives the textbook model, with straight inputs
+    kernel: str = "auto"  # a named one gives the textbook model, with all inputs, and straight
     noise: str = "auto"  # auto, none, estimate, or replications: the given variances are exact
     may_be_random: bool = False
     trend: int = 0  # the polynomial's degree
@@ -52,9 +52,8 @@ class _Data:
         self._is_exact = options.noise == "replications" and variances is not None
         self._scale = float(np.median(variances[variances > 0])) if variances is not None else 1.0
         self.columns, self._is_pooled = _varying(self.y), options.is_searched
-        self.is_screened = (
-            self.active.sum() >= SelectionTuning.many_inputs and not options.is_searched
-        )
+        has_many = bool(self.active.sum() >= SelectionTuning.many_inputs)
+        self.is_screened = has_many and options.kernel == "auto" and not options.is_searched
 
     def with_trend(self, trend: int) -> "_Data":
         other = copy.copy(self)
@@ -248,7 +247,7 @@ def _by_smt(data: _Data, options: FitOptions, noisy: bool) -> Hyperparameters:
 def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
     start = None
     if data.is_screened:
-        screened = _screened(data, options)
+        screened = _screened(data)
         data, start = screened.data, screened.estimate
     found = _by_kernel(data, options, noisy, None, start)
     if (
@@ -271,18 +270,18 @@ def _choose(data: _Data, options: FitOptions, noisy: bool) -> _Candidate:
     return min(found, key=lambda each: each.rank)
 
 
-def _screened(data: _Data, options: FitOptions) -> _Candidate:
+def _screened(data: _Data) -> _Candidate:
     """The inputs that matter and the trend, by the quickest kernel and with a noise term.
 
     A product kernel gives an input a curve only along with all its interactions. So it flattens
     the curves of weak inputs, and those errors add up in a mean. An additive trend does not.
     """
-    trends, is_open = [data.trend], options.kernel == "auto"
+    trends = [data.trend]
     share = len(exponents_for(data.x, ADDITIVE)) / len(data.x)
-    if is_open and not data.trend and share <= SelectionTuning.most_trend_share:
+    if not data.trend and share <= SelectionTuning.most_trend_share:
         trends.append(ADDITIVE)
     fits = (
-        _fit_one(data.with_trend(trend), KERNELS["gaussian"], True, is_open, None, None)
+        _fit_one(data.with_trend(trend), KERNELS["gaussian"], True, True, None, None)
         for trend in trends
     )
     plain, *others = filter(None, fits)
@@ -304,7 +303,7 @@ def _by_kernel(
     kernels: list[Kernel]
     if options.kernel == "power-exponential":
         kernels = [PowerExponential(power) for power in (*_NEARLY_GAUSSIAN, *_POWERS)]
-        fits = [_fit_one(data, kernel, noisy, False, None, start) for kernel in kernels]
+        fits = [_fit_one(data, kernel, noisy, False, None, None) for kernel in kernels]
         return [max(filter(None, fits), key=lambda each: each.estimate.log_likelihood)]
     may_bend = options.kernel == "auto"
     kernels = [*KERNELS.values(), PowerExponential(1.5)] if may_bend else [KERNELS[options.kernel]]
