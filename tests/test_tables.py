@@ -1,6 +1,7 @@
 """The reader of users' tables, and the `table` simulator."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,14 @@ from hypothesis import strategies as st
 from project import eoq_cost
 
 from robustcli.errors import InputError
+from robustcli.metamodels.noise import noise_of
+from robustcli.sampling.axes import Axis, Box
+from robustcli.sampling.distributions import FAMILIES
+from robustcli.sampling.environment import Environment
 from robustcli.store.numbers import Notation
 from robustcli.store.tables import read_table
+from robustcli.surrogates.data import Dataset
+from robustcli.surrogates.layouts import Crossed, Scattered
 
 NAMES = ["s", "S", "coût"]
 CLEAN = "s,S,coût\n1,20,1234.5\n2,30,-0.25\n"
@@ -112,6 +119,67 @@ def test_a_table_gets_the_approach_that_fits_it_in_any_order_of_rows(project, ru
     use_table(project, runs.sample(frac=1, random_state=1))
     assert "results.csv changed" in project("status", code=5).out
     project("run")
+    pd.testing.assert_frame_equal(project.table("optimum"), first, check_exact=True)
+
+
+def saved(values, form):
+    return np.char.mod(form, values).astype(float)
+
+
+def dataset(values, y):
+    """One decision and one environmental factor, over the ranges of the values."""
+    (low, least), (high, most), count = values.min(axis=0), values.max(axis=0), len(y)
+    box, environment = Box((Axis(low, high),)), Environment((FAMILIES["uniform"](least, most),))
+    ok, labels = np.ones(count, bool), np.zeros(count, int)
+    columns = {"y": y}, ok, ~ok, labels, labels, labels, np.ones(count)
+    return Dataset("table", ("x", "z"), {}, box, environment, values, *columns)
+
+
+def grid_of_runs(unit, origin):
+    x, z = np.meshgrid(*np.random.default_rng(0).random((2, 6)))
+    y = np.exp(x) + z * z
+    return origin + unit * np.column_stack([x.ravel(), z.ravel()]), origin + unit * y.ravel()
+
+
+@pytest.mark.parametrize("form", ["%.10g", "%.8g", "%.6g", "%.10f", "%.8f", "%.6f"])
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), (3e7, 0), (0.01, 0), (5, -300)])
+def test_rows_that_repeat_others_with_fewer_digits_change_nothing(form, unit, origin):
+    values, y = grid_of_runs(unit, origin)
+    clean = dataset(values, y)
+    some = np.r_[0:36:2, 0:5]  # some of them twice, and all before the rows that they repeat
+    more = dataset(np.vstack([saved(values[some], form), values]), np.r_[saved(y[some], form), y])
+    more = replace(more, box=clean.box, environment=clean.environment)
+    assert Scattered(more).x == pytest.approx(Scattered(clean).x, abs=1e-13)
+    assert Scattered(more).y("y") == pytest.approx(Scattered(clean).y("y"), rel=1e-14)
+    assert noise_of(Scattered(more).x, Scattered(more).samples("y")[0]).scatter is None
+    assert Crossed(more).points == pytest.approx(Crossed(clean).points, abs=1e-13)
+    assert Crossed(more).conditions == pytest.approx(Crossed(clean).conditions, abs=1e-13)
+    assert Crossed(more).table("y") == pytest.approx(Crossed(clean).table("y"), rel=1e-14)
+
+
+def test_close_runs_with_all_their_digits_stay_apart():
+    values, y = grid_of_runs(1, 0)
+    layout = Scattered(dataset(np.vstack([values, values + 1e-7 / 3]), np.r_[y, y + 1e-7 / 3]))
+    assert len(layout.x) == 72
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_replications_at_rounded_factors_show_their_noise(unit):
+    values, y = grid_of_runs(1, 0)
+    noisy = unit * (np.r_[y, y] + np.random.default_rng(1).normal(0, 0.01, 72))
+    layout = Scattered(dataset(np.vstack([values, saved(values, "%.6g")]), saved(noisy, "%.6g")))
+    scatter = noise_of(layout.x, layout.samples("y")[0]).scatter
+    assert len(layout.x) == 36
+    assert np.sqrt(scatter.variance(layout.x).mean()) == pytest.approx(0.01 * unit, rel=0.3)
+
+
+@pytest.mark.parametrize("runs", [crossed_runs() * 1.0001234567, scattered_runs()])
+def test_a_table_with_rounded_repeats_has_the_same_optimum(project, runs):
+    use_table(project, runs)
+    project("run", "--until", "optimize")
+    first = project.table("optimum")
+    use_table(project, pd.concat([runs, runs[:20].apply(saved, form="%.6g")]))
+    project("run", "--until", "optimize")
     pd.testing.assert_frame_equal(project.table("optimum"), first, check_exact=True)
 
 

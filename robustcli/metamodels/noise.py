@@ -16,6 +16,7 @@ _MOST_POINTS = 400  # the variance changes slowly, and is known only roughly any
 _FEWEST_POINTS = 5
 _SCORES = np.linspace(-4, 4, 161)
 _LEAST_OWN_SHARE = 1e-10
+_LEAST_NOISE = 1e-7  # of the std; its square would be lost beside a correlation of 1
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ def fit_scatter(x: Floats, samples: Floats) -> Scatter | None:
     replicated = counts_of(samples) > 1
     x, samples = x[replicated], samples[replicated]
     freedom, deviations = counts_of(samples) - 1, _deviations(samples)
-    if not (np.abs(deviations) > 1e-13 * np.abs(np.nan_to_num(samples))).any():
+    spread = float(np.nanstd(samples)) if samples.size else 0.0
+    rounding = np.maximum(1e-13 * np.abs(np.nan_to_num(samples)), _LEAST_NOISE * spread)
+    if not (np.abs(deviations) > rounding).any():
         return None
     variances = (deviations**2).sum(axis=1) / freedom
     if len(x) < _FEWEST_POINTS:
