@@ -14,6 +14,7 @@ NAMES = (
     "noise",
     "sequential",
     "limits",
+    "hard",
     "supply_chain",
     "examples",
 )
