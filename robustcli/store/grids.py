@@ -21,12 +21,31 @@ from robustcli.store.parquet import read_parquet
 from robustcli.store.text import read_bytes, readings
 
 Row: TypeAlias = tuple[int, Sequence[Any]]  # its number in the file, and its cells
+_LINE = re.compile(r".*\n|.+")
+
+
+@dataclass(frozen=True)
+class Block(Sequence[Row]):
+    """Consecutive rows of one length, kept by column. A million lists take seconds to make."""
+
+    first: int  # its number in the file
+    columns: list[list[Any]]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __getitem__(self, index: Any) -> Any:
+        at = range(len(self))[index]
+        if isinstance(at, range):
+            return [self[each] for each in at]
+        return self.first + at, [column[at] for column in self.columns]
 
 
 @dataclass(frozen=True)
 class Grid:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
+    below: Callable[[int], Block | None] | None = None  # the rows after this one, if regular
 
 
 def grids(path: Path) -> Iterator[Grid]:
@@ -44,7 +63,8 @@ def grids(path: Path) -> Iterator[Grid]:
                 yield Grid(records.__iter__)
                 return
             for delimiter in ";\t,| ":
-                yield Grid(partial(_delimited, path, text, delimiter), delimiter)
+                rows = partial(_delimited, path, text, delimiter)
+                yield Grid(rows, delimiter, partial(_plain_lines, text, delimiter))
 
 
 def _json_records(text: str) -> list[Row]:
@@ -60,7 +80,7 @@ def _json_records(text: str) -> list[Row]:
 
 
 def _delimited(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    lines: Iterator[str] = io.StringIO(text)
+    lines: Iterator[str] = (line[0] for line in _LINE.finditer(text))  # StringIO would copy it
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -71,6 +91,19 @@ def _delimited(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{path}: row {reader.line_num}: {error}") from error
 
 
+def _plain_lines(text: str, delimiter: str, after: int) -> Block | None:
+    """What `_delimited` would read, if splitting is enough: no quotes, padding or uneven rows."""
+    lines = text.rstrip("\n").split("\n")[after:]
+    joined = delimiter.join(lines)
+    if delimiter == " " or '"' in joined or joined.startswith(" ") or f"{delimiter} " in joined:
+        return None
+    counts = set(map(str.count, lines, itertools.repeat(delimiter)))
+    if len(counts) != 1:
+        return None
+    cells, width = joined.split(delimiter), counts.pop() + 1
+    return Block(after + 1, [cells[at::width] for at in range(width)])
+
+
 def _parquet(path: Path, data: bytes) -> Grid:
     try:
         table = read_parquet(io.BytesIO(data))
@@ -78,10 +111,13 @@ def _parquet(path: Path, data: bytes) -> Grid:
         raise InputError(f"{path}: not a readable parquet file: {error}") from error
 
     def rows() -> Iterator[Row]:
-        cells = zip(*(column.to_pylist() for column in table.columns), strict=True)
-        return enumerate(itertools.chain([table.column_names], cells))
+        yield 0, table.column_names
+        yield from enumerate(zip(*(each.to_pylist() for each in table.columns), strict=True), 1)
 
-    return Grid(rows)
+    def below(after: int) -> Block:
+        return Block(after + 1, [column[after:].to_pylist() for column in table.columns])
+
+    return Grid(rows, below=below)
 
 
 def _sheets(path: Path, data: bytes) -> Iterator[Grid]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -16,6 +16,9 @@ _EXPONENT = r"(?P<exponent>[eEdD][-+]?[0-9]+)?"
 _SPACED = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
 _BARE_EXPONENT = re.compile(r"^([-+]?[0-9]*\.[0-9]+)([-+][0-9]{3})$")  # Fortran's 0.5-104
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SCIENTIFIC = re.compile(r"[-+]?[0-9]+,[0-9]+[eE][-+]?[0-9]+")
+_ONES = str.maketrans("23456789", "1" * 8)
+_PLAIN = {mark: str.maketrans("", "", f"0123456789+-eE \n{mark}") for mark in ".,"}
 _STYLES = {
     decimal: re.compile(
         rf"(?P<whole>[-+]?(?:[1-9][0-9]{{0,2}}(?:\{group}[0-9]{{3}})+|[0-9]*))"
@@ -42,6 +45,14 @@ def _read(text: str, decimal: str) -> float | None:
     return float(f"{whole}.{match['fraction'] or 0}e{(match['exponent'] or 'e0')[1:]}")
 
 
+def shapes(cells: Sequence[str]) -> set[str]:
+    """The few ways in which the cells are written. Of the digits, only a leading 0 tells."""
+    text = "\0".join(cells).translate(_ONES)
+    if text.count("\0") != len(cells) - 1:
+        return set(cells)
+    return {shape.replace("10", "11").replace("10", "11") for shape in set(text.split("\0"))}
+
+
 @dataclass(frozen=True)
 class Notation:
     """What the cells that can be read in only one way show about the others, such as `1,234`."""
@@ -63,6 +74,19 @@ class Notation:
             decimals.add(".")
         return cls(frozenset(decimals), frozenset(groups))
 
+    def plain_numbers(self, cells: Sequence[str]) -> Floats | None:
+        """All at once, as `number` would read them. None if some cell needs a closer look."""
+        text = "\n".join(cells)
+        mark = "," if "," in text else "."
+        is_decimal = mark in self.decimal_marks - self.group_marks
+        if text.translate(_PLAIN[mark]) or (mark in text and not is_decimal):
+            return None
+        try:
+            texts = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            return np.fromiter(map(float, texts), float, len(cells))
+        except ValueError:
+            return None
+
     def number(self, cell: str) -> float:
         """NaN for an empty cell, or one that says that there is no value."""
         text = _tidy(cell)
@@ -77,7 +101,8 @@ class Notation:
                     f" write {as_group} or {as_decimal}0"
                 )
             return float(as_decimal if mark in self.decimal_marks else as_group)
-        for decimal in _STYLES:
+        # Digits before an exponent are not grouped, so 1,234E+05 has a decimal comma.
+        for decimal in "," if _SCIENTIFIC.fullmatch(text) else _STYLES:
             if (value := _read(text, decimal)) is not None:
                 return value
         raise NumberError(f'"{cell.strip()[:60]}" is not a number')

@@ -14,8 +14,8 @@ import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.errors import InputError
-from robustcli.store.grids import Grid, Row, grids
-from robustcli.store.numbers import Notation, NumberError
+from robustcli.store.grids import Block, Grid, Row, grids
+from robustcli.store.numbers import Notation, NumberError, shapes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,11 +30,13 @@ _SUMMARY = re.compile(
 class Table:
     path: Path
     header: list[str]
-    rows: list[Row]
+    rows: Sequence[Row]
     columns: dict[str, int]  # the position of each name that was asked for and found
     delimiter: str
 
     def cells(self, position: int) -> list[Any]:
+        if isinstance(self.rows, Block):
+            return list(self.rows.columns[position])
         return [cells[position] if position < len(cells) else None for _, cells in self.rows]
 
     def error(self, index: int, name: str, cause: str) -> InputError:
@@ -42,13 +44,23 @@ class Table:
 
     @cached_property
     def _notation(self) -> Notation:
-        cells = itertools.chain.from_iterable(map(self.cells, self.columns.values()))
-        return Notation.of({c for c in cells if isinstance(c, str)}, self.delimiter == ";")
+        columns = map(self.cells, self.columns.values())
+        found = (shapes([cell for cell in cells if isinstance(cell, str)]) for cells in columns)
+        return Notation.of(set().union(*found), self.delimiter == ";")
+
+    def _at_once(self, cells: list[Any]) -> Floats | None:
+        kinds = set(map(type, cells))
+        if kinds == {str}:
+            return self._notation.plain_numbers(cells)
+        return np.array(cells, dtype=float) if kinds <= {int, float} else None
 
     def numbers(self, name: str, gaps: bool = False) -> Floats:
         """With `gaps`, a cell that is empty or not finite becomes NaN instead of an error."""
+        cells = self.cells(self.columns[name])
+        if (values := self._at_once(cells)) is not None and np.isfinite(values).all():
+            return values
         values = np.empty(len(self.rows))
-        for index, cell in enumerate(self.cells(self.columns[name])):
+        for index, cell in enumerate(cells):
             if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
                 value = float(cell)
             else:
@@ -136,8 +148,13 @@ def _table(
     path: Path, grid: Grid, header_row: int, header: list[str], matches: dict[str, list[int]]
 ) -> Table:
     columns = _positions(f"{path}: row {header_row}", header, matches)
+    if grid.below and (block := grid.below(header_row)) and _is_all_data(block, header):
+        return Table(path, header, block, columns, grid.delimiter)
     rows = []
     for number, cells in grid.rows():
+        if number > header_row and 0 < len(cells) <= len(header) and _is_data(cells[0], header):
+            rows.append((number, cells))
+            continue
         texts = [_text(cell) for cell in cells]
         if number <= header_row or not any(texts) or texts == header:
             continue
@@ -153,8 +170,22 @@ def _table(
     return Table(path, header, rows, columns, grid.delimiter)
 
 
+def _is_data(first: Any, header: list[str]) -> bool:
+    """Most rows show by their first cell that they are neither blank nor the header again."""
+    return _text(first) not in ("", header[0])
+
+
+def _is_all_data(block: Block, header: list[str]) -> bool:
+    labels = block.columns[0]
+    if len(block.columns) != len(header) or _SUMMARY.fullmatch(_text(labels[-1])):
+        return False
+    return all(map(_is_data, labels, itertools.repeat(header)))
+
+
 def _summary_start(rows: list[Row]) -> int:
     """Last rows that are labelled as totals, unless the table uses that label further up."""
+    if not rows or not _SUMMARY.fullmatch(_text(rows[-1][1][0])):
+        return len(rows)
     labels = [_text(cells[0]) for _, cells in rows]
     end = len(rows)
     while end and _SUMMARY.fullmatch(labels[end - 1]) and labels.count(labels[end - 1]) == 1:
