@@ -58,6 +58,13 @@ class Placement:
     # By judgement: the window is wide enough for a gradient, and its bias is of second order.
     window = 0.05  # of the nearer tail's probability, each way, for `quantile` and `prob`
 
+    # For a history's extreme rows. Set so that at most 3 normal samples in 1,000 get a further
+    # scenario, and checked on lognormal, Student and Pareto samples of 20 to 1,000,000 rows.
+    outlier_level = 1e-3  # of Rosner's test, shared among the columns
+    hidden_variance = 0.01  # of the other rows' variance, which a stratum's extremes may hide
+    hidden_distance = 6.0  # of their std, by which an extreme may lie from its stratum's mean
+    extra_strata = 0.5  # of the cells: the most that a design adds, or 4 a column if that is more
+
 
 class Calibration:
     """How wide the errors are taken to be."""

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from robustcli.sampling.dependent import DependentEnvironment, normal_correlatio
 from robustcli.sampling.distributions import FAMILIES, Distribution
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import FEWEST_PER_CELL, History
+from robustcli.store.provenance import hash_file
 from robustcli.store.tables import read_table
 
 _LEAST_MASS = 1e-200
@@ -108,7 +111,25 @@ def _histories(study: Study) -> list[History]:
 
 def _from_file(study: Study, factors: dict[str, Observed]) -> History:
     path = study.file(next(iter(factors.values())).data)
-    columns = [factor.column or name for name, factor in factors.items()]
+    columns = tuple(factor.column or name for name, factor in factors.items())
+    places = tuple(map(study.uncertain_factors.index, factors))
+    asked = {name: factor.cells for name, factor in factors.items() if factor.cells}
+    history = _read(path, hash_file(path), columns, places, max(asked.values(), default=None))
+    for name, cells in asked.items():
+        key = (*study.key_of(name), "cells")
+        if cells != max(asked.values()):
+            raise study.error(key, f"the columns of {path.name} share their cells; give one number")
+        if (needed := cells * FEWEST_PER_CELL) > history.observations:
+            cause = f"too few observations: {cells} cells of {FEWEST_PER_CELL} need {needed}"
+            raise study.error(key, f"{cause}, and {path} has {history.observations}")
+    return history
+
+
+@lru_cache(maxsize=8)
+def _read(
+    path: Path, digest: str, columns: tuple[str, ...], places: tuple[int, ...], cells: int | None
+) -> History:
+    """Every stage asks for it, and a long one takes seconds. `digest` is the file's."""
     table = read_table(path, list(dict.fromkeys(columns)))
     data = np.column_stack([table.numbers(column) for column in columns])
     if len(data) < limits.FEWEST_OBSERVATIONS:
@@ -121,13 +142,4 @@ def _from_file(study: Study, factors: dict[str, Observed]) -> History:
         last, others = values[-1], values[:-1]
         if abs(last) > 3 * np.abs(others).max() and math.isclose(last, others.sum(), rel_tol=1e-3):
             raise table.error(-1, column, "is the sum of the rows above; remove that row")
-    asked = {name: factor.cells for name, factor in factors.items() if factor.cells}
-    for name, cells in asked.items():
-        key = (*study.key_of(name), "cells")
-        if cells != max(asked.values()):
-            raise study.error(key, f"the columns of {path.name} share their cells; give one number")
-        if cells * FEWEST_PER_CELL > len(data):
-            cause = f"too few observations: {cells} cells of {FEWEST_PER_CELL} need"
-            raise study.error(key, f"{cause} {cells * FEWEST_PER_CELL}, and {path} has {len(data)}")
-    places = tuple(map(study.uncertain_factors.index, factors))
-    return History.of_data(places, data, max(asked.values(), default=None))
+    return History.of_data(places, data, cells)

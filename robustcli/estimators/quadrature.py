@@ -14,6 +14,8 @@ from robustcli.sampling.environment import Environment
 from robustcli.sampling.reach import Reach, reach_of, widest_range, within_ball
 from robustcli.sampling.streams import stream
 
+_KEPT_DRAWS = 2
+
 
 @formerly("radius", "frequency_for")
 @dataclass(frozen=True)
@@ -64,17 +66,42 @@ class Quadrature:
         )
         return AmbiguitySet(self.cells, self.divergence, radius)
 
+    @cached_property
+    def _resampled(self) -> dict[tuple[int, int, int], tuple[QuadratureRule, Floats]]:
+        """The latest draws. Each holds its rule, so that no other can take its `id`."""
+        return {}
+
     def resampled_weights(
         self, rule: QuadratureRule, count: int, rng: np.random.Generator
     ) -> Floats:
         """As (resample, scenario): the rule's weights had each history come out differently.
 
-        Dirichlet weights, the Bayesian bootstrap, never drop an observation altogether.
+        Callers ask for the same draws at one point after another, so the result is shared and
+        cannot be written to.
+        """
+        seed = int(rng.integers(2**63))
+        key = (id(rule), count, seed)
+        if key not in self._resampled:
+            if len(self._resampled) >= _KEPT_DRAWS:
+                del self._resampled[next(iter(self._resampled))]
+            weights = self._bayesian_bootstrap(rule, count, np.random.default_rng(seed))
+            weights.flags.writeable = False
+            self._resampled[key] = rule, weights
+        return self._resampled[key][1]
+
+    def _bayesian_bootstrap(
+        self, rule: QuadratureRule, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """Dirichlet weights, which never drop an observation altogether.
+
+        The rows that one of the rule's stands for share a draw: a sum of gamma variables is one.
         """
         weights = np.tile(rule.scenarios.weights, (count, 1))
         for history, rows in zip(histories_of(self.environment), rule.history_rows.T, strict=True):
             if history.observations:
-                counts = history.weights * history.observations
-                drawn = rng.gamma(counts, size=(count, len(counts)))
-                weights *= (drawn / counts.clip(1e-300))[:, rows]
+                distinct, groups = np.unique(rows, return_inverse=True)
+                counts = history.stood_for(distinct) * history.observations
+                drawn = rng.standard_gamma(counts, size=(count, len(counts)))
+                drawn /= counts.clip(1e-300)
+                weights *= drawn.take(groups, axis=1)
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from robustcli._moved import moved_from
 from robustcli.arrays import Floats, Ints
-from robustcli.sampling.dependent import DependentEnvironment, cross_indices
-from robustcli.sampling.designs import sobol
+from robustcli.sampling.dependent import DependentEnvironment, cross_indices, widened_scores
 from robustcli.sampling.distributions import REACH
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import History
 from robustcli.sampling.weighted import Scenarios
-from robustcli.tuning import Placement
 
 _COUNT = 4096
 _MOST_ENUMERATED = 20_000
+_MOST_STRATA = 1024  # of one history, for the averages within its cells
 _LINE = np.linspace(-5, 5, 2001)
 
 
@@ -63,19 +61,21 @@ def dense_rule(
     dimensions = len(environment) + with_noise
     if dimensions == 1 and not histories:
         scores = _LINE[:: 4 if is_rough else 1, None]
-        log_weights = -0.5 * scores[:, 0] ** 2
+        weights = np.exp(-0.5 * scores[:, 0] ** 2)
     else:
-        width = math.sqrt(1 + Placement.extra_variance / (dimensions + 1))
-        scores = width * special.ndtri(
-            sobol(_COUNT // (4 if is_rough else 1), dimensions, rng).clip(1e-9, 1 - 1e-9)
+        observed = [column for history in histories for column in history.columns]
+        scores, weights = widened_scores(
+            _COUNT // (4 if is_rough else 1), dimensions, rng, observed
         )
-        log_weights = -0.5 * (scores**2).sum(axis=1) * (1 - width**-2)
-    own, weights = scores[:, : len(environment)].clip(-REACH, REACH), np.exp(log_weights)
-    scenarios = environment.in_unit(Scenarios(environment.at_scores(own), weights / weights.sum()))
-    rows = np.empty((len(scores), 0), dtype=np.int64)
-    if isinstance(environment, DependentEnvironment):
-        rows = environment.history_rows(own)
-    return QuadratureRule(scenarios, False, rows, scores[:, -1] * with_noise)
+    own = scores[:, : len(environment)]
+    if isinstance(environment, DependentEnvironment) and histories:
+        scenarios, rows = environment.stratified(own, weights)
+    else:
+        scenarios = Scenarios(
+            environment.at_scores(own.clip(-REACH, REACH)), weights / weights.sum()
+        )
+        rows = np.empty((len(scores), 0), dtype=np.int64)
+    return QuadratureRule(environment.in_unit(scenarios), False, rows, scores[:, -1] * with_noise)
 
 
 def _enumerated(environment: Environment, rng: np.random.Generator) -> QuadratureRule | None:
@@ -96,14 +96,19 @@ def _enumerated(environment: Environment, rng: np.random.Generator) -> Quadratur
 
 
 def cells_of(environment: DependentEnvironment, rng: np.random.Generator) -> Cells:
-    """A cell's value is the average over its own observations, unless these are too many."""
+    """A cell's value is the average over its own observations, or if too many, over its strata."""
     histories = environment.histories
-    least = 2 * len(environment.drawn) + 1
-    whole = math.prod(len(history.rows) for history in histories) * least <= _MOST_ENUMERATED
-    parts = [(h.rows, h.weights) if whole else h.representatives() for h in histories]
-    labels = [h.cells if whole else np.arange(h.cell_count) for h in histories]
+    sizes = [len(history.rows) for history in histories]
+    whole = math.prod(sizes) * (2 * len(environment.drawn) + 1) <= _MOST_ENUMERATED
+    least = math.prod(sizes if whole else [history.cell_count for history in histories])
+    drawn = environment.drawn_rule(min(_COUNT // least, 64), rng)
+    if not whole:
+        finer = (2 * _COUNT / (least * len(drawn))) ** (1 / len(histories))
+        sizes = [min(int(finer * history.cell_count), _MOST_STRATA) for history in histories]
+    kept = [history.within_cells(size) for history, size in zip(histories, sizes, strict=True)]
+    parts = [(h.rows[rows], weights) for h, (rows, weights) in zip(histories, kept, strict=True)]
+    labels = [h.cells[rows] for h, (rows, _) in zip(histories, kept, strict=True)]
     sizes = [len(each) for each in labels]
-    drawn = environment.drawn_rule(min(_COUNT // math.prod(sizes), 64), rng)
     scenarios, picks = environment.crossed(parts, drawn), cross_indices([*sizes, len(drawn)])
     own = tuple(each[chosen] for each, chosen in zip(labels, picks.T, strict=False))
     cells = np.ravel_multi_index(own, [history.cell_count for history in histories])

@@ -1,12 +1,12 @@
 """Environments whose factors are not all independent draws: histories, and rank correlations."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import special
-from scipy.spatial import KDTree
 
 from robustcli.arrays import Floats, Ints, distinct_rows
 from robustcli.sampling.designs import sobol
@@ -14,9 +14,11 @@ from robustcli.sampling.distributions import FAMILIES, REACH
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import History
 from robustcli.sampling.weighted import Integration, Scenarios
+from robustcli.tuning import Placement
 
 _MOST_CROSSED = 1000
 _SAMPLED = 100
+_RAKING_ROUNDS = 20
 
 
 def normal_correlations(ranks: Floats) -> Floats:
@@ -29,6 +31,16 @@ def cross_indices(sizes: list[int]) -> Ints:
     return np.indices(sizes).reshape(len(sizes), -1).T
 
 
+def widened_scores(
+    count: int, dimensions: int, rng: np.random.Generator, unweighted: Sequence[int] = ()
+) -> tuple[Floats, Floats]:
+    """Normal scores with fuller tails, and weights that undo this in all but some columns."""
+    width = math.sqrt(1 + Placement.extra_variance / (dimensions + 1))
+    scores = width * special.ndtri(sobol(count, dimensions, rng).clip(1e-9, 1 - 1e-9))
+    squares = np.delete(scores, list(unweighted), axis=1) ** 2
+    return scores, np.exp(-0.5 * squares.sum(axis=1) * (1 - width**-2))
+
+
 @dataclass(frozen=True)
 class DependentEnvironment(Environment):
     histories: tuple[History, ...] = ()
@@ -36,10 +48,13 @@ class DependentEnvironment(Environment):
     mixing: Floats = field(default_factory=lambda: np.empty((0, 0)))  # a root of their copula's
 
     @cached_property
+    def observed(self) -> list[int]:
+        return [column for history in self.histories for column in history.columns]
+
+    @cached_property
     def drawn(self) -> list[int]:
         """The factors that have a named distribution."""
-        observed = {column for history in self.histories for column in history.columns}
-        return [column for column in range(len(self)) if column not in observed]
+        return [column for column in range(len(self)) if column not in self.observed]
 
     @cached_property
     def _latent(self) -> Environment:
@@ -63,10 +78,28 @@ class DependentEnvironment(Environment):
         return np.reshape(picks, (len(picks), len(scores))).T.astype(np.int64)
 
     def at_scores(self, scores: Floats) -> Floats:
+        return self._with_rows(scores, self.history_rows(scores))
+
+    def _with_rows(self, scores: Floats, rows: Ints) -> Floats:
         values = self._from_latent(self._latent.at_scores(scores[:, self.drawn]))
-        for history, rows in zip(self.histories, self.history_rows(scores).T, strict=True):
-            values[:, list(history.columns)] = history.rows[rows]
+        for history, own in zip(self.histories, rows.T, strict=True):
+            values[:, list(history.columns)] = history.rows[own]
         return values
+
+    def stratified(self, scores: Floats, weights: Floats) -> tuple[Scenarios, Ints]:
+        """Scenarios in which every stratum of each history has its true weight, and their rows.
+
+        `weights` are for the drawn factors' scores. Of a history's scores only the order counts.
+        """
+        tilt = 1 / (len(self.histories) + 1)  # so that all together cost a bounded precision
+        samples = [h.sample(scores[:, h.columns[0]], tilt) for h in self.histories]
+        # Raking: to correct one history's weights disturbs the others' a little.
+        for _, strata, wanted in samples * _RAKING_ROUNDS:
+            weights = weights * wanted[strata] / np.bincount(strata, weights)[strata]
+        rows = np.column_stack([own for own, _, _ in samples])
+        return Scenarios(
+            self._with_rows(scores.clip(-REACH, REACH), rows), weights / weights.sum()
+        ), rows
 
     def crossed(self, parts: list[tuple[Floats, Floats]], drawn: Scenarios) -> Scenarios:
         """Every combination of each history's weighted rows and the drawn factors' scenarios."""
@@ -81,15 +114,26 @@ class DependentEnvironment(Environment):
         """For `crossed`. It has enough scenarios to tell the drawn factors apart."""
         return self._latent.scenarios("auto", max(count, 2 * len(self.drawn) + 1), rng)
 
+    @property
+    def _has_extremes(self) -> bool:
+        return any(history.extra_strata for history in self.histories)
+
     def _sampled(self, count: int, rng: np.random.Generator) -> Scenarios:
+        if self._has_extremes:
+            sample, _ = self.stratified(*widened_scores(count, len(self), rng, self.observed))
+            first, group = distinct_rows(self.box.to_unit(sample.values))
+            return Scenarios(sample.values[first], np.bincount(group, sample.weights).astype(float))
         values = self.at_scores(special.ndtri(sobol(count, len(self), rng)).clip(-REACH, REACH))
         first, group = distinct_rows(self.box.to_unit(values))
         return Scenarios(values[first], np.bincount(group) / count)
 
     def _least_rows(self) -> list[int]:
-        """A history's cells, or more if its columns could not be told apart by so few."""
+        """A history's cells, or more to tell its columns apart, and the strata of its extremes."""
         return [
-            min(max(h.cell_count, 3 * len(h.columns) * (len(h.columns) > 1)), len(h.rows))
+            min(
+                max(h.cell_count, 3 * len(h.columns) * (len(h.columns) > 1)) + h.extra_strata,
+                len(h.rows),
+            )
             for h in self.histories
         ]
 
@@ -104,7 +148,10 @@ class DependentEnvironment(Environment):
             return super().scenarios(sampling, count, rng)
         sizes = self._least_rows()
         spare = count / math.prod(sizes)
-        if spare < 2 * len(self.drawn) + 1 and self.histories:
+        # Crossed, a drawn factor has few levels, and extremes make a model swing between them.
+        if (spare < 2 * len(self.drawn) + 1 and self.histories) or (
+            self.drawn and self._has_extremes
+        ):
             return self._sampled(count, rng)
         finer = 1 if self.drawn else spare ** (1 / len(sizes)) + 1e-9
         parts = [
@@ -114,12 +161,16 @@ class DependentEnvironment(Environment):
 
     def _rule(self, count: int, rng: np.random.Generator) -> Scenarios:
         share = max(int(count ** (1 / (len(self.histories) + bool(self.drawn))) + 1e-9), 3)
-        parts = [history.condensed(share) for history in self.histories]
+        parts = [h.condensed(share + h.extra_strata * count // 512) for h in self.histories]
         size = math.prod(len(weights) for _, weights in parts)
         if size * (2 * len(self.drawn) + 1) > _MOST_CROSSED:
             return self._sampled(_MOST_CROSSED * count // 512, rng)
         most = {1: 96, 2: 256}.get(len(self.drawn), 512) * count // 512
-        return self.crossed(parts, self.drawn_rule(min(count // size, most), rng))
+        # The strata of extremes come on top, and take no scenarios from the drawn factors.
+        ordinary = math.prod(
+            len(h.rows) if h.listed else min(len(h.rows), share) for h in self.histories
+        )
+        return self.crossed(parts, self.drawn_rule(min(count // ordinary, most), rng))
 
     def integration(self, rng: np.random.Generator) -> Integration:
         fine, coarse = (self.in_unit(self._rule(count, rng)) for count in (512, 256))
@@ -131,16 +182,16 @@ class DependentEnvironment(Environment):
         if self.drawn:
             latent, weights = self._latent.spread(unit[:, self.drawn])
             values = self._from_latent(latent)
-        return self._at_rows(values, unit), weights
+        for history in self.histories:
+            columns = list(history.columns)
+            values[:, columns] = history.rows[history.covering(unit[:, columns])]
+        return values, weights
 
     def spread_evenly(self, unit: Floats) -> Floats:
-        return self._at_rows(super().spread_evenly(unit), unit)
-
-    def _at_rows(self, values: Floats, unit: Floats) -> Floats:
+        values = super().spread_evenly(unit)
         for history in self.histories:
-            rows, columns = history.rows, list(history.columns)
-            places = (rows - rows.min(axis=0)) / np.ptp(rows, axis=0)
-            values[:, columns] = rows[KDTree(places).query(unit[:, columns])[1]]
+            columns = list(history.columns)
+            values[:, columns] = history.rows[history.nearest(unit[:, columns])]
         return values
 
     def nearest_possible(self, values: Floats) -> Floats:
