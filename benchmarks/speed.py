@@ -1,4 +1,4 @@
-"""Whole studies beside the peers', large fits, and start-up."""
+"""Whole studies beside the peers', large fits, long histories, and start-up."""
 
 import compileall
 import os
@@ -96,6 +96,24 @@ def _large_fits() -> None:
     row("Peak GB of `fit` with 10,000 points", "under 4", memory, f"{seconds:.0f} s")
 
 
+def _history_seconds(rows: int) -> float:
+    config = example("eoq_approach1", environment={"a": {"data": "demand.csv"}})
+    with study_folder(config) as folder:
+        demand = np.random.default_rng(0).lognormal(np.log(8000), 0.1, rows)
+        pd.DataFrame({"a": demand}).to_csv(folder / "demand.csv", index=False)
+        return process([*ROBUSTCLI, "run", "study.yaml"], folder)[0]
+
+
+def _long_histories() -> None:
+    long, short = _history_seconds(1_000_000), _history_seconds(100_000)
+    row(
+        "`run` with a history of 1,000,000 rows, over one of 100,000",
+        "at most 10",
+        long / short,
+        f"{long:.1f} s against {short:.1f} s",
+    )
+
+
 def _start_up() -> None:
     with study_folder(example("eoq_approach1")) as folder:
         process([*ROBUSTCLI, "run", "study.yaml"], folder)
@@ -121,4 +139,5 @@ def main() -> None:
     heading("Speed", "Target", "Measured", "Detail")
     _studies()
     _large_fits()
+    _long_histories()
     _start_up()
