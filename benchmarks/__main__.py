@@ -14,6 +14,7 @@ NAMES = (
     "noise",
     "sequential",
     "limits",
+    "rare",
     "hard",
     "supply_chain",
     "examples",

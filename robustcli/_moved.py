@@ -23,7 +23,7 @@ MOVED = {
     "metamodels.replications": "metamodels.noise",
     "robust.ball": "solver.ball",
     "robust.crossed": "surrogates.crossed",
-    "robust.crossed_fit": "surrogates.crossed_fit",
+    "robust.crossed_fit": "fitting.tables",
     "robust.decision_intervals": "inference.decision_intervals",
     "robust.divergences": "problem.divergences",
     "robust.domain": "sequential.trust_region",

@@ -117,6 +117,7 @@ class Calibration:
     widening = 5.0
     widening_with_noise = 2.0  # a noise term leaves less to overfit
     most_freedom = 8  # of Student's tails, without noise
+    lasting_roughness = 0.15  # of the variance of detail, in a statistic; set on `hard`'s `trucks`
 
     # For `confirm`. The first is Cochran's rule. The rest are by judgement, and the tests simulate
     # how often the verdicts that follow are wrong.

@@ -16,6 +16,7 @@ NUMERICS = [
     "latent",
     "problem",
     "surrogates",
+    "fitting",
     "estimators",
     "solver",
     "inference",

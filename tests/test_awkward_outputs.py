@@ -114,7 +114,7 @@ def test_a_step_is_called_poor_and_fails_the_requirement(project, design):
         lambda Q, a: a / 100 + 500 * (Q > 29000),
         code=4,
         design=design,
-        fit={"require": {"q2": 0.99}},
+        fit={"require": {"q2": 0.99}, "transform": "none"},
     )
     assert "is poor" in done.err
     assert "wild" not in done.err

@@ -59,8 +59,8 @@ def confirmed(project, limits, *options, code=0, **sections):
 
 
 def test_a_probability_gets_the_exact_binomial_interval(project):
-    limits = [f"prob(cost <= 112000) >= {level}" for level in (0.9999, 0.9)]
-    limits += ["1 - prob(cost <= 112000) <= 1e-4", "prob(cost >= 95000) <= 0.02"]
+    limits = [f"prob(cost <= 112000) >= {level}" for level in (0.99, 0.9)]
+    limits += ["1 - prob(cost <= 112000) <= 0.01", "prob(cost >= 95000) <= 0.02"]
     rows, printed = confirmed(project, limits, code=3)
     assert rows["_verdict"].tolist() == ["unclear", "met", "unclear", "broken"]
     costs = project.table("confirmation_runs")["cost"]
@@ -68,7 +68,7 @@ def test_a_probability_gets_the_exact_binomial_interval(project):
         exact = stats.binomtest(hits.sum(), 50).proportion_ci(0.95)
         assert rows.iloc[at][["_lower", "_upper"]].tolist() == pytest.approx(list(exact))
     assert rows["_p_value"].iloc[1] == pytest.approx(0.9**50)
-    needed = math.ceil(math.log(0.05) / math.log(0.9999))
+    needed = math.ceil(math.log(0.05) / math.log(0.99))
     assert rows["_runs_needed"].iloc[[0, 2]].tolist() == [needed] * 2
     assert f"confirm.runs of about {needed:,}" in printed
 

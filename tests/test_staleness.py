@@ -215,7 +215,7 @@ def test_artifacts_record_their_making_and_a_newer_format_is_refused(done):
     path = done.runs / "simulations.parquet"
     table = pq.read_table(path)
     record = json.loads(table.schema.metadata[b"robustcli"])
-    assert (record["format_version"], record["stage"]) == (4, "simulate")
+    assert (record["format_version"], record["stage"]) == (5, "simulate")
     assert set(record["inputs"]) == {"design.parquet", "sim.py"}
     assert record["config"]["simulator.parameters.h"] == 0.3
     assert len(record["config_hash"]) == 64

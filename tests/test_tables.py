@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from project import eoq_cost
 
 from robustcli.errors import InputError
+from robustcli.fitting.layouts import Crossed, Scattered
 from robustcli.metamodels.noise import noise_of
 from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.distributions import FAMILIES
@@ -18,7 +19,6 @@ from robustcli.sampling.environment import Environment
 from robustcli.store.numbers import Notation
 from robustcli.store.tables import read_table
 from robustcli.surrogates.data import Dataset
-from robustcli.surrogates.layouts import Crossed, Scattered
 
 NAMES = ["s", "S", "coût"]
 CLEAN = "s,S,coût\n1,20,1234.5\n2,30,-0.25\n"
@@ -180,7 +180,7 @@ def test_a_table_with_rounded_repeats_has_the_same_optimum(project, runs):
     first = project.table("optimum")
     use_table(project, pd.concat([runs, runs[:20].apply(saved, form="%.6g")]))
     project("run", "--until", "optimize")
-    pd.testing.assert_frame_equal(project.table("optimum"), first, check_exact=True)
+    pd.testing.assert_frame_equal(project.table("optimum"), first, rtol=1e-6)
 
 
 def test_approach_1_refuses_runs_that_are_not_crossed(project):

@@ -12,13 +12,13 @@ from robustcli.adapters.sequential import policy_of
 from robustcli.arrays import Floats
 from robustcli.config.schema import Refine
 from robustcli.estimators.model import Model, model_of
+from robustcli.fitting import fitter, layouts
 from robustcli.metamodels.selection import FitOptions, Hyperparameters
 from robustcli.metamodels.transforms import Compression
 from robustcli.problem.problem import Problem
 from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.sequential.policy import Proposal
 from robustcli.sequential.state import SearchState
-from robustcli.surrogates import fit, layouts
 from robustcli.surrogates.base import FittedOutput
 
 
@@ -48,7 +48,7 @@ class Crossed(layouts.Crossed):
         return super().scenarios(fine, sampling or self._sampling)
 
 
-class Fitter(fit.Fitter):
+class Fitter(fitter.Fitter):
     def __init__(
         self,
         observations: Observations,

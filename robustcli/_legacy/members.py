@@ -11,10 +11,10 @@ import pandas as pd
 
 from robustcli._legacy.views import CompressedView, View
 from robustcli.arrays import Floats, Ints
+from robustcli.fitting.task import require_size
 from robustcli.problem.statistics import Statistic
 from robustcli.simulators.identity import asks_for_seed
 from robustcli.surrogates.base import Response
-from robustcli.surrogates.fit import require_size
 
 
 class Model:

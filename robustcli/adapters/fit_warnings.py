@@ -6,6 +6,7 @@ import numpy as np
 
 from robustcli.adapters.observations import Observations
 from robustcli.config.histories import Listed
+from robustcli.fitting.layouts import Crossed, Scattered
 from robustcli.latent.links import Step
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.likelihood import at_shortest_length
@@ -15,7 +16,6 @@ from robustcli.runs.tables import describe_failures, describe_run
 from robustcli.sampling.dependent import DependentEnvironment
 from robustcli.simulators.runs import NO_RESULT
 from robustcli.surrogates.base import FittedOutput, Validated
-from robustcli.surrogates.layouts import Crossed, Scattered
 from robustcli.tuning import WarningThresholds
 
 

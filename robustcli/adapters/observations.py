@@ -10,6 +10,7 @@ import pandas as pd
 from robustcli._moved import formerly
 from robustcli.adapters.factors import decision_box, environment_of
 from robustcli.config.study import Study, error_name
+from robustcli.fitting.task import FitSettings
 from robustcli.metamodels.selection import FitOptions, lssvm_options
 from robustcli.metamodels.transforms import Compression
 from robustcli.metamodels.trends import DEGREES
@@ -20,7 +21,6 @@ from robustcli.sampling.axes import Box
 from robustcli.sampling.environment import Environment
 from robustcli.simulators.identity import is_random
 from robustcli.surrogates.data import Dataset
-from robustcli.surrogates.fit import FitSettings
 
 _COMPRESSION = ["_output", "_low", "_high", "_scale"]
 

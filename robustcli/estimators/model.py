@@ -111,7 +111,9 @@ class Model:
         responses = {name: self.response(name) for name in statistic.outputs}
         noisy = statistic.outputs if _counts_noise(statistic, self.quadrature) else ()
         scatters = {name: own for name in noisy if (own := self.scatter(name))}
-        weakest = min(responses, key=lambda name: responses[name].degrees_of_freedom)
+        weakest, *others = responses
+        if others:
+            weakest = min(responses, key=lambda name: responses[name].degrees_of_freedom)
         quantity = Quantity(statistic, responses, scatters, self.explored)
         found = estimator_for(
             statistic, responses[weakest], self.quadrature, self.scatter(weakest), quantity

@@ -18,7 +18,7 @@ from robustcli.surrogates.base import Surrogate
 from robustcli.tuning import RareTuning
 
 _WALKERS, _ROUGH_WALKERS = 3200, 512
-_COUNTS, _ROUGH_COUNT = (4096, 16384, 65536), 512
+_COUNTS, _ROUGH_COUNT = (4096, 16384, 16384, 32768, 65536), 512
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,12 @@ def focus_at(dense: TailEstimator, point: Floats, is_rough: bool = False) -> Foc
             tail.side * surrogate.at(conditions_at(environment, scores)).table(point[None])[0]
         )
 
-    walkers, rng = _ROUGH_WALKERS if is_rough else _WALKERS, stream(dense.quadrature.seed, "walk")
-    dimensions = len(environment) + len(quantity.scatters)
+    dimensions, rng = (
+        len(environment) + len(quantity.scatters),
+        stream(dense.quadrature.seed, "walk"),
+    )
+    # More factors have room for more regions, and chance soon empties one that has few walkers.
+    walkers = _ROUGH_WALKERS if is_rough else _WALKERS * min(math.ceil(dimensions / 5), 4)
     return Focus(tail, harm, adapted(harm, dimensions, tail.bound, tail.chance, walkers, rng))
 
 
@@ -74,19 +78,20 @@ def _rule(dense: TailEstimator, mixture: Mixture, count: int) -> QuadratureRule:
     return rule_of(quadrature.environment, mixture, count, stream(quadrature.seed, "rare"))
 
 
-def _enough(dense: TailEstimator, focus: Focus) -> int:
-    """The number of scenarios at which a rule's batches agree on the tail's probability."""
-    for count in _COUNTS:
-        scores, weights, batches = focus.mixture.sample(
-            count, stream(dense.quadrature.seed, "rare")
-        )
+def _sharpened(focus: Focus, rng: np.random.Generator) -> tuple[Mixture, int]:
+    """A mixture, and a number of its scenarios whose batches agree on the tail's probability."""
+    mixture = focus.mixture
+    for count in _COUNTS[:-1]:
+        scores, weights, batches = mixture.sample(count, rng)
         harm, tail = focus.harm(scores), focus.tail
         level = min(tail.bound, quantile(harm[None], weights, 1 - tail.chance, True)[0][0])
         shares = np.bincount(batches, weights * (harm >= level))
         error = shares.std(ddof=1) * math.sqrt(BATCHES)
         if error <= RareTuning.relative_error * shares.sum() or level < tail.bound < math.inf:
-            break
-    return count
+            return mixture, count
+        if count > _COUNTS[0]:
+            mixture = mixture.refitted(scores[harm >= level], weights[harm >= level], rng)
+    return mixture, _COUNTS[-1]
 
 
 class RareEstimator(Estimator):
@@ -111,8 +116,9 @@ class RareEstimator(Estimator):
             focus = focus_at(self.dense, point, is_rough := self.dense.quadrature.is_rough)
             if focus is None:
                 return self.dense
-            count = 2 * _ROUGH_COUNT if is_rough else _enough(self.dense, focus)
-            self._rules[key] = _rule(self.dense, focus.mixture, count)
+            rng = stream(self.dense.quadrature.seed, "pilot")
+            sample = (focus.mixture, 2 * _ROUGH_COUNT) if is_rough else _sharpened(focus, rng)
+            self._rules[key] = _rule(self.dense, *sample)
         if self._latest.rule is not self._rules[key]:
             self._latest = self.dense.over(self._rules[key])
         return self._latest

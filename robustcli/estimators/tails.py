@@ -145,19 +145,9 @@ class TailEstimator(Estimator):
         return np.asarray(root * (np.abs(effects).mean(axis=0) / sizes.clip(1e-300))[:, None])
 
     def rule_error(self, point: Floats) -> float:
-        table, weights, batches = (
-            self.table(point[None]),
-            self.rule.scenarios.weights,
-            self.rule.batches,
-        )
-        if self.rule.is_exact:
+        if not (parts := self.rule.parts()):
             return 0.0
-        if batches is None:
-            # Sobol points are even in each half, and points along a line in each other one.
-            rows = np.arange(len(weights))
-            half = weights * (rows % 2 if len(weights) % 2 else rows < len(weights) // 2)
-            return float(abs(self.reduce(table, half / half.sum())[0] - self.reduce(table)[0])[0])
-        parts = [batches == each for each in np.unique(batches)]
+        table, weights = self.table(point[None]), self.rule.scenarios.weights
         found = [self.reduce(table[:, own], weights[own] / weights[own].sum())[0] for own in parts]
         return float(np.std(found, ddof=1) / np.sqrt(len(found)))
 

@@ -98,8 +98,10 @@ class _End:
 def _suggested(y: Floats, needed: float) -> Iterator[Johnson]:
     """Bounds where the results crowd: round ones such as 0 or 1 first, and then others."""
 
+    tamed = y.clip(*np.sort(y, axis=None)[[1, -2]])  # one wild result must not call for a transform
+
     def density(warp: Warp) -> float:
-        return _histogram_density(y, warp)
+        return _histogram_density(tamed, warp)
 
     ends = sorted([_End(y, -1), _End(y, 1)], key=lambda end: -end.crowding)
     tight = rounded = loose = free = Johnson()

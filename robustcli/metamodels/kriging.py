@@ -1,5 +1,6 @@
 """Kriging at given hyperparameters (Dellino et al. 2009, equations 4 to 7), with any trend."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -58,6 +59,7 @@ class Kriging:
     noise_shape: Floats | None = None  # each point's multiple of `noise`
     known_variance: float = 0.0  # the process variance, where known noise variances fix it
     slack: Floats | None = None  # like `noise`, for each value that stands in for an inequality
+    roughness: float = 0.0  # the std of detail that it smooths over, and that no mean cancels
 
     def with_outputs(self, y: Floats) -> "Kriging":
         """Other outputs at the same points, with no new factorization."""
@@ -239,6 +241,11 @@ class Kriging:
         """Of a one-column model's predictions, below which the variance formula sees nothing."""
         level = 3 * np.sqrt(np.finfo(float).eps * self.error_variance)
         return float(min(level, np.sqrt((self.leave_one_out.errors**2).mean())))
+
+    @property
+    def least_error(self) -> float:
+        """What the variance formula does not see."""
+        return math.hypot(self.rounding_error, self.roughness)
 
     @property
     def _parameters(self) -> int:

@@ -97,7 +97,7 @@ class Screening(Likelihood):
             scales = usual * (present >= np.quantile(present[present > 0], dropped))
             chosen = order[is_lacking[order]][:count]
             scales[chosen] = wanted[chosen]
-            leap = self.at(Stretch.straight(scales), self._noise_scan[-1] / 10)
+            leap = self.at(Stretch.straight(scales.astype(float)), self._noise_scan[-1] / 10)
             yield self._widened(leap) or leap
 
     def _signs(self, best: Estimate) -> tuple[Floats, Floats]:

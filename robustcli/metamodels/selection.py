@@ -52,7 +52,7 @@ class _Data:
         self._is_exact = options.noise == "replications" and variances is not None
         self._scale = float(np.median(variances[variances > 0])) if variances is not None else 1.0
         self.columns, self._is_pooled = _varying(self.y), options.is_searched
-        has_many = bool(self.active.sum() >= SelectionTuning.many_inputs)
+        has_many = bool(min(self.active.sum(), len(rows)) >= SelectionTuning.many_inputs)
         self.is_screened = has_many and options.kernel == "auto" and not options.is_searched
 
     def with_trend(self, trend: int) -> "_Data":

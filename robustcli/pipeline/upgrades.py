@@ -11,6 +11,7 @@ from robustcli.store.provenance import Provenance
 from robustcli.store.run_directory import file_name
 
 _FULLY_RECORDED = 4  # the format from which a stage records all that it reads
+_SAMPLES_TAILS = 5
 _SPACE = ("decisions", "environment", "correlation")
 _SOLVING = (*_SPACE, "outputs", "fit.", "the ")  # a derived setting's name starts with "the"
 _UNRECORDED = {
@@ -65,12 +66,13 @@ def _had_other_units(stage: Stage, study: Study) -> bool:
 
 def corrections(stage: Stage, made: Provenance, context: Context) -> list[str]:
     """Warnings for results that stay fresh, since new ones could cost further runs of `confirm`."""
-    problem = context.study.problem
-    if made.format_version >= _FULLY_RECORDED:
-        return []
-    if stage.name == "confirm" and problem.constrained_statistics:
+    problem, is_oldest = context.study.problem, made.format_version < _FULLY_RECORDED
+    has_chance = any(each.measure.is_probability for each in problem.statistics)
+    if stage.name == "optimize" and made.format_version < _SAMPLES_TAILS and problem.has_rare_tail:
+        fault = "had too few scenarios to see a rare tail"
+    elif stage.name == "confirm" and is_oldest and problem.constrained_statistics:
         fault = 'could say "met" on too few runs'
-    elif stage.name == "optimize" and any(s.measure.is_probability for s in problem.statistics):
+    elif stage.name == "optimize" and is_oldest and has_chance:
         fault = "could bias the probability of a skewed output"
     else:
         return []

@@ -6,6 +6,7 @@ import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.problem.expressions import evaluate
+from robustcli.problem.measures import is_rare
 from robustcli.problem.statistics import Statistic
 from robustcli.report.drawing import (
     LIMIT,
@@ -13,6 +14,7 @@ from robustcli.report.drawing import (
     OTHER,
     QUIET,
     Picture,
+    by_decades,
     label,
     legend,
     panels,
@@ -22,6 +24,7 @@ from robustcli.report.findings import Curve, Findings
 from robustcli.report.words import criterion_name, statistic_name
 
 _FEW_SCENARIOS = 40
+_BEYOND_LIMIT = 1000.0  # the factor to which a chance is drawn below its limit
 _LEAST_SPAN = 0.02  # of a decision's range, so that rounding does not look like a trend
 
 
@@ -43,6 +46,7 @@ def frontier(findings: Findings) -> list[Picture]:
 
     figure, (panel,) = panels(1, 3.6)
     levels = risk(table)
+    is_by_decades = varied.chance is not None and by_decades(panel, "x", levels)
     panel.plot(
         levels, table["_objective"], "o-", color=MAIN, markersize=4, label="best at each limit"
     )
@@ -88,6 +92,8 @@ def frontier(findings: Findings) -> list[Picture]:
     figure, axes = panels(len(study.free_decisions), 2.6, sharex=True)
     for panel, name in zip(axes, study.in_order(study.free_decisions), strict=True):
         panel.plot(table["_threshold"], table[name], "o-", color=MAIN, markersize=3)
+        if is_by_decades:
+            by_decades(panel, "x", levels)
         room = _LEAST_SPAN * np.ptp(study.config.decisions[name].bounds) / 2
         if np.ptp(table[name]) < room:
             panel.set_ylim(table[name].mean() - room, table[name].mean() + room)
@@ -108,6 +114,8 @@ def effects(findings: Findings) -> list[Picture]:
             ]
             for panel, curve in zip(axes, curves, strict=True):
                 _draw_curve(panel, curve, limits, findings)
+            if statistic.measure.is_probability and any(map(is_rare, limits)):
+                _around_rare_limit(axes[0], np.concatenate([c.values for c in curves]), limits)
             figure.supylabel(
                 label(statistic_name(statistic), 36 if len(curves) < 4 else 60), fontsize="medium"
             )
@@ -120,6 +128,13 @@ def effects(findings: Findings) -> list[Picture]:
                 caption += " The runs are shown with the other decisions' effects taken out."
             pictures.append(picture(f"effect-{len(pictures) + 1}", caption, figure))
     return pictures
+
+
+def _around_rare_limit(panel: Any, chances: Floats, limits: list[float]) -> None:
+    least = min(min(each, 1 - each) for each in limits) / _BEYOND_LIMIT
+    shown = np.append(chances, limits).clip(least, 1 - least)
+    if least > 0 and by_decades(panel, "y", shown):
+        panel.set_ylim(shown.min(), shown.max())
 
 
 def _draw_curve(panel: Any, curve: Curve, limits: list[float], findings: Findings) -> None:

@@ -10,15 +10,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from robustcli.arrays import Floats
 from robustcli.errors import own_warning_filters
 from robustcli.report.words import number
 
 # Told apart with any colour vision, and by their lightness in print.
 MAIN, OTHER, QUIET, LIMIT = "#0b5cad", "#e08214", "#8a8f98", "#b2182b"
 _WIDTH = 8.0
+_DECADES = 300.0  # the largest chance over the least, from which an axis goes by decades
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "font.size": 9.5,
@@ -64,6 +67,19 @@ def panels(count: int, height: float = 3.2, **shared: Any) -> tuple[Figure, list
     for spare in axes[count:]:
         spare.set_visible(False)
     return figure, axes[:count]
+
+
+def by_decades(panel: Any, axis: str, chances: Floats) -> bool:
+    """For chances of failure or of success that span them. Says whether they do."""
+    rare = np.minimum(chances, 1 - chances)
+    if not (rare > 0).any() or rare.max() < _DECADES * rare[rare > 0].min():
+        return False
+    getattr(panel, f"set_{axis}scale")("logit", nonpositive="clip")
+    own = getattr(panel, f"{axis}axis")
+    own.set_major_formatter(FuncFormatter(lambda value, _: number(value, 12)))
+    own.set_minor_locator(NullLocator())
+    own.get_major_locator().set_params(nbins=6)
+    return True
 
 
 def label(text: str, width: int = 40) -> str:

@@ -103,7 +103,7 @@ def _limits(findings: Findings) -> list[tuple[Constraint, dict[str, Any]]]:
 def _shown(findings: Findings, criterion: Criterion, value: float | None) -> str:
     if value is None:
         return number(value)
-    factor, unit = scale_of(criterion)
+    factor, unit = scale_of(criterion, value)
     return within(factor * value, factor * _margin(findings, criterion)) + unit
 
 
@@ -143,7 +143,7 @@ def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
     spans, intervals = {}, _intervals(findings)
     for statistic in study.problem.statistics:
         if row := intervals.get(str(statistic)):
-            factor, unit = scale_of(statistic)
+            factor, unit = scale_of(statistic, row["_estimate"])
             ends = (factor * row[key] for key in ("_estimate", "_lower", "_upper"))
             spans[statistic_name(statistic)] = span(*ends) + unit
     if spans:

@@ -1,12 +1,14 @@
 """Numbers and statistics as a reader outside the field would say them."""
 
 import math
+import re
 from typing import Any
 
 from robustcli.problem.problem import Constraint, Criterion
 from robustcli.problem.statistics import Statistic
 
 _DIGITS = 5
+_LEAST_IN_PERCENT = 1e-4
 
 
 def number(value: Any, digits: int = _DIGITS) -> str:
@@ -17,7 +19,7 @@ def number(value: Any, digits: int = _DIGITS) -> str:
     if value is None or not math.isfinite(value):
         return "\N{EN DASH}"
     if value and not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.{digits - 1}e}"
+        return re.sub(r"\.?0*e", "e", f"{value:.{digits - 1}e}")
     decimals = max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0)
     text = f"{value + 0.0:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
@@ -67,13 +69,14 @@ def _is_chance(subject: Criterion | Statistic) -> bool:
     return isinstance(statistic, Statistic) and statistic.measure.is_probability
 
 
-def scale_of(subject: Criterion | Statistic) -> tuple[int, str]:
-    """The factor and the unit that its values are shown in."""
-    return (100, "%") if _is_chance(subject) else (1, "")
+def scale_of(subject: Criterion | Statistic, value: float | None = None) -> tuple[int, str]:
+    """The factor and the unit that its values are shown in. 1e-05% would be misread."""
+    is_tiny = value is not None and 0 < value < _LEAST_IN_PERCENT
+    return (100, "%") if _is_chance(subject) and not is_tiny else (1, "")
 
 
 def level_of(subject: Criterion | Statistic, value: float | None, digits: int = _DIGITS) -> str:
-    factor, unit = scale_of(subject)
+    factor, unit = scale_of(subject, value)
     return number(value) if value is None else number(factor * value, digits) + unit
 
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from robustcli._moved import moved_from
-from robustcli.arrays import Floats, Ints
+from robustcli.arrays import Flags, Floats, Ints
 from robustcli.sampling.dependent import DependentEnvironment, cross_indices, widened_scores
 from robustcli.sampling.distributions import REACH
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import History
 from robustcli.sampling.weighted import Scenarios
 
-_COUNT = 4096
+_COUNT, _BLOCKS = 4096, 8
 _MOST_ENUMERATED = 20_000
 _MOST_STRATA = 1024  # of one history, for the averages within its cells
-_LINE = np.linspace(-5, 5, 2001)
+_LINE, _ROUGH_LINE = np.linspace(-6.5, 6.5, 2601), np.linspace(-5, 5, 2001)[::4]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,17 @@ class QuadratureRule:
     history_rows: Ints  # (scenario, history)
     noise_scores: Floats  # a normal score for the simulator's own randomness
     batches: Ints | None = None  # of each scenario, if independent parts make up the rule
+
+    def parts(self) -> list[Flags]:
+        """Rules of their own, which make up this one. Their disagreement tells its error."""
+        rows = np.arange(size := len(self.scenarios))
+        if self.batches is not None:
+            labels = self.batches
+        elif size % 2:  # points along a line
+            labels = rows % 2
+        else:  # Sobol points are even in each block, and a history's strata need long ones
+            labels = rows * (2 if self.history_rows.size else _BLOCKS) // size
+        return [] if self.is_exact else [labels == each for each in np.unique(labels)]
 
     def thinned(self, count: int) -> "QuadratureRule":
         """About `count` of a dense rule's scenarios: Sobol's first, or every few along a line."""
@@ -71,7 +82,7 @@ def dense_rule(
         return exact
     dimensions = len(environment) + with_noise
     if dimensions == 1 and not histories:
-        scores = _LINE[:: 4 if is_rough else 1, None]
+        scores = (_ROUGH_LINE if is_rough else _LINE)[:, None]
         weights = np.exp(-0.5 * scores[:, 0] ** 2)
     else:
         observed = [column for history in histories for column in history.columns]
@@ -82,9 +93,9 @@ def dense_rule(
     if isinstance(environment, DependentEnvironment) and histories:
         scenarios, rows = environment.stratified(own, weights)
     else:
-        scenarios = Scenarios(
-            environment.at_scores(own.clip(-REACH, REACH)), weights / weights.sum()
-        )
+        own = own.clip(-REACH, REACH) if is_rough else own  # a run may be made in any of these
+        values = environment.at_scores(own) if is_rough else environment.far_at_scores(own)
+        scenarios = Scenarios(values, weights / weights.sum())
         rows = np.empty((len(scores), 0), dtype=np.int64)
     return QuadratureRule(environment.in_unit(scenarios), False, rows, scores[:, -1] * with_noise)
 

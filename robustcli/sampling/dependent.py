@@ -10,7 +10,7 @@ from scipy import special
 
 from robustcli.arrays import Floats, Ints, distinct_rows
 from robustcli.sampling.designs import sobol
-from robustcli.sampling.distributions import FAMILIES, REACH
+from robustcli.sampling.distributions import FAMILIES, FURTHEST, REACH
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import History
 from robustcli.sampling.weighted import Integration, Scenarios
@@ -64,10 +64,11 @@ class DependentEnvironment(Environment):
             tuple(normal if j in self.correlated else self.factors[j] for j in self.drawn)
         )
 
-    def _from_latent(self, latent: Floats) -> Floats:
+    def _from_latent(self, latent: Floats, reach: float = REACH + 1) -> Floats:
+        """By default, correlated factors stay within the scores at which runs are made."""
         values = np.zeros((len(latent), len(self)))
         values[:, self.drawn] = latent
-        scores = np.clip(values[:, list(self.correlated)] @ self.mixing.T, -REACH - 1, REACH + 1)
+        scores = np.clip(values[:, list(self.correlated)] @ self.mixing.T, -reach, reach)
         for column, own in zip(self.correlated, scores.T, strict=True):
             values[:, column] = self.factors[column].at_scores(own)
         return values
@@ -80,8 +81,11 @@ class DependentEnvironment(Environment):
     def at_scores(self, scores: Floats) -> Floats:
         return self._with_rows(scores, self.history_rows(scores))
 
-    def _with_rows(self, scores: Floats, rows: Ints) -> Floats:
-        values = self._from_latent(self._latent.at_scores(scores[:, self.drawn]))
+    def far_at_scores(self, scores: Floats) -> Floats:
+        return self._with_rows(scores, self.history_rows(scores), FURTHEST)
+
+    def _with_rows(self, scores: Floats, rows: Ints, reach: float = REACH + 1) -> Floats:
+        values = self._from_latent(self._latent.at_scores(scores[:, self.drawn]), reach)
         for history, own in zip(self.histories, rows.T, strict=True):
             values[:, list(history.columns)] = history.rows[own]
         return values

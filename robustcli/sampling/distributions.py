@@ -17,6 +17,7 @@ from robustcli.sampling.normal import Normal
 # Runs stay within this many normal scores of the median: far enough for the tails' share of the
 # variance, near enough that a simulator is not handed absurd values.
 REACH = 3.9
+FURTHEST = 9.0  # normal score; no probability that counts lies beyond
 _SCORES = np.arange(-8 * 64, 8 * 64 + 1) / 64
 _MEETABLE = 1e-9  # a bound further out, such as 0 for a demand of 8000 +- 800, is a mere safeguard
 _MOST_ATOMS = 5000

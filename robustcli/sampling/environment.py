@@ -56,6 +56,10 @@ class Environment:
         columns = [factor.at_scores(scores[:, j]) for j, factor in enumerate(self.factors)]
         return np.reshape(columns, (len(self), len(scores))).T.copy()
 
+    def far_at_scores(self, scores: Floats) -> Floats:
+        """The same for a model, which may be asked further out than a simulator."""
+        return self.at_scores(scores)
+
     def nearest_possible(self, values: Floats) -> Floats:
         """Undo the rounding of a trip through the unit box, for factors with only some values."""
         return np.where(self.box.integers, np.round(values), values)

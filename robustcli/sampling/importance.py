@@ -6,7 +6,7 @@ fitted to the walkers, and Sobol points from that mixture make a rule with exact
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -17,6 +17,7 @@ from robustcli.arrays import Floats, Ints
 from robustcli.sampling.dense import QuadratureRule
 from robustcli.sampling.dependent import DependentEnvironment
 from robustcli.sampling.designs import sobol
+from robustcli.sampling.distributions import FURTHEST
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.weighted import Scenarios
 from robustcli.tuning import RareTuning
@@ -24,9 +25,9 @@ from robustcli.tuning import RareTuning
 Harm: TypeAlias = Callable[[Floats], Floats]  # from rows of scores; the rare region is its top
 
 BATCHES = 8  # independent parts of a rule, whose disagreement is its error
-_FURTHEST = 9.0  # score; no probability that counts lies beyond
 _STEPS = 8  # of a chain, so that each level keeps an eighth of the walkers
-_CLUSTERS = 12
+_CLUSTERS = 20
+_NARROWEST = 0.4  # variance of one normal, beside others of variance 1 that bound the weights
 _ROUNDS = 12
 
 
@@ -72,6 +73,22 @@ class Mixture:
         weights *= 1 + bulk * (1 - weights.sum()) / (weights @ bulk)
         return scores, weights, np.concatenate(batches)
 
+    def refitted(self, scores: Floats, weights: Floats, rng: np.random.Generator) -> "Mixture":
+        """To a weighted sample of the region: a step of the cross-entropy method.
+
+        Walkers are near copies of each other, and leave the means rough in many dimensions.
+        """
+        weights = weights.clip(max=weights.sum() / math.sqrt(len(weights)))  # Ionides (2008)
+        weights /= weights.sum()
+        found = _fitted(scores, weights, (self.means[1], self.roots[1]), rng)
+        found.roots[2] = _around(scores, weights, _NARROWEST)[1]
+        logs = found._log_densities(scores)[2:]
+        densities, shares = np.exp(logs - logs.max(axis=0)), found.shares[2:].copy()
+        for _ in range(_ROUNDS):
+            shares *= densities @ (weights / (shares @ densities))
+        shares = 0.8 * shares * found.shares[2:].sum() + 0.2 * found.shares[2:]
+        return replace(found, shares=np.append(found.shares[:2], shares))
+
     def _log_densities(self, scores: Floats) -> Floats:
         rows = [
             -0.5 * (((scores - mean) @ np.linalg.inv(root).T) ** 2).sum(axis=1)
@@ -83,8 +100,8 @@ class Mixture:
 
 def conditions_at(environment: Environment, scores: Floats) -> Floats:
     """In the unit box, or beyond it. Further columns of scores are for noise, and stay."""
-    own, noise = np.hsplit(scores.clip(-_FURTHEST, _FURTHEST), [len(environment)])
-    return np.hstack([environment.box.to_unit(environment.at_scores(own)), noise])
+    own, noise = np.hsplit(scores.clip(-FURTHEST, FURTHEST), [len(environment)])
+    return np.hstack([environment.box.to_unit(environment.far_at_scores(own)), noise])
 
 
 def rule_of(
@@ -121,7 +138,8 @@ def adapted(
     far, weights = _far_out(harm, dimensions, level, walkers, rng)
     weights = np.append(np.full(len(scores), reached / len(scores)), weights.clip(max=reached / 16))
     halfway = on_the_way[(len(on_the_way) + 1) // 2 - (len(on_the_way) == 1)]
-    return _fitted(np.vstack([scores, far]), weights / weights.sum(), halfway, rng)
+    way = _around(halfway, np.full(len(halfway), 1 / len(halfway)))
+    return _fitted(np.vstack([scores, far]), weights / weights.sum(), way, rng)
 
 
 def _walk(
@@ -157,11 +175,13 @@ def _far_out(
     return scores, np.exp(logs) / count
 
 
-def _fitted(scores: Floats, weights: Floats, halfway: Floats, rng: np.random.Generator) -> Mixture:
+def _fitted(
+    scores: Floats, weights: Floats, halfway: tuple[Floats, Floats], rng: np.random.Generator
+) -> Mixture:
     """Unit normals on the region's parts, and one wide normal each for all of it and for the way
     there. No variance is below 1, since the weights would then have no bound."""
     means, masses = _clusters(scores, weights, rng)
-    wide = [_around(halfway, np.full(len(halfway), 1 / len(halfway))), _around(scores, weights)]
+    wide = [halfway, _around(scores, weights)]
     bulk, way, whole = RareTuning.shares
     shares = np.sqrt(masses) / np.sqrt(masses).sum() * (1 - bulk - way - whole)
     return Mixture(
@@ -171,11 +191,11 @@ def _fitted(scores: Floats, weights: Floats, halfway: Floats, rng: np.random.Gen
     )
 
 
-def _around(scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _around(scores: Floats, weights: Floats, least: float = 1.0) -> tuple[Floats, Floats]:
     mean = weights @ scores
     variances, axes = np.linalg.eigh((scores - mean).T * weights @ (scores - mean))
     order = np.argsort(-np.abs(np.log(variances.clip(1e-9))))  # the first are the most even
-    return mean, (axes * np.sqrt(variances.clip(1)))[:, order]
+    return mean, (axes * np.sqrt(variances.clip(least)))[:, order]
 
 
 def _facing(mean: Floats) -> Floats:

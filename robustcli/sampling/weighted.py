@@ -31,6 +31,7 @@ class Integration:
     fine: Scenarios
     coarse: Scenarios  # its disagreement with `fine` bounds the error of `fine`
     centre: Floats  # the environment's mean
+    blocks: int = 0  # if `fine` is so many rules in a row, their disagreement tells its error
 
     @classmethod
     def certain(cls) -> "Integration":

@@ -11,6 +11,8 @@ from robustcli.arrays import Floats, Ints
 from robustcli.estimators.focus import roughly_around, smoothed, tails_of
 from robustcli.estimators.model import Model, model_of, surfaces_of
 from robustcli.estimators.quadrature import Quadrature
+from robustcli.fitting.fitter import Fitter
+from robustcli.fitting.task import FitSettings
 from robustcli.latent.links import IDENTITY
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.transforms import Compression, choose_compression
@@ -26,7 +28,6 @@ from robustcli.sequential.state import (
 from robustcli.solver.near_runs import within_trust
 from robustcli.solver.safety import margin
 from robustcli.surrogates.data import Dataset
-from robustcli.surrogates.fit import FitSettings, Fitter
 from robustcli.surrogates.joint import JointResponse
 from robustcli.tuning import SequentialTuning
 

@@ -18,6 +18,7 @@ from robustcli.adapters.solutions import decision_columns
 from robustcli.errors import Exit
 from robustcli.estimators.model import Model, model_of
 from robustcli.estimators.quadrature import Quadrature
+from robustcli.fitting.fitter import Fitter
 from robustcli.inference.sensitivity import idle_factors
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.trends import DEGREES
@@ -29,7 +30,6 @@ from robustcli.runs.tables import factor_columns, matrix, read_runs
 from robustcli.store.model_file import model_to_frame
 from robustcli.surrogates.base import FittedOutput, Validated
 from robustcli.surrogates.crossed import CrossedResponse
-from robustcli.surrogates.fit import Fitter
 from robustcli.surrogates.two_level import TwoLevelResponse
 from robustcli.tuning import WarningThresholds
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from robustcli.errors import InputError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 METADATA_KEY = b"robustcli"
 
 

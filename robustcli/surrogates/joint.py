@@ -60,7 +60,7 @@ class JointSurrogate(Bilinear):
     def error_root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:
         prior = self.surface.correlation(points, points, slice(self.decisions))
         root = weighted_sum_root(self.surface, prior, self._features(points), conditions, weights)
-        rounding = np.full(len(points), self.surface.rounding_error * np.abs(weights).sum())
+        rounding = np.full(len(points), self.surface.least_error * np.abs(weights).sum())
         root = np.column_stack([root * np.sqrt(self.surface.error_variance), rounding])
         if self.common is None:
             return root
@@ -143,7 +143,7 @@ class JointResponse:
         fine = self._fine.statistics([*kinds, "std"], points)
         slopes = np.where(np.array(kinds) == "var", 2 * fine[:, -1:], 1)
         varies = np.where(np.array(kinds) == "mean", True, fine[:, -1:] > 0)
-        rounding = self.surface.rounding_error * slopes * varies
+        rounding = self.surface.least_error * slopes * varies
         return np.asarray(np.hypot(coarse.statistics(kinds, points) - fine[:, :-1], rounding))
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:

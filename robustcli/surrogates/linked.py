@@ -157,7 +157,12 @@ class LinkedResponse:
                 np.linalg.norm(surrogate.error_root(point, fine.values, p, at)) for p in pulls
             ]
         centres = _moments(kinds, points, at, fine)
-        return centres, errors, _moments(kinds, points, *coarse) - centres
+        if not (count := self.integration.blocks):
+            return centres, errors, _moments(kinds, points, *coarse) - centres
+        rules = (Scenarios(np.empty(0), w / w.sum()) for w in np.split(fine.weights, count))
+        parts = zip(np.hsplit(at.table(points), count), rules, strict=True)
+        found = [reduce(kinds, table, rule) for table, rule in parts]
+        return centres, errors, np.std(found, axis=0, ddof=1) / np.sqrt(count)
 
     def standard_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
         centres, errors, rule_errors = self._errors(kinds, points)

@@ -143,7 +143,7 @@ class SummedSurrogate:
         if np.count_nonzero(weights) > most and root[0].any():
             size = np.linalg.norm(self._root(points[:1], conditions, weights))
             root *= size / np.linalg.norm(root[0])
-        rounding = np.full(len(points), self.surface.rounding_error * np.abs(weights).sum())
+        rounding = np.full(len(points), self.surface.least_error * np.abs(weights).sum())
         return np.column_stack([root * np.sqrt(self.surface.error_variance), rounding])
 
     def _root(self, points: Floats, conditions: Floats, weights: Floats) -> Floats:

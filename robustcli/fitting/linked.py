@@ -45,7 +45,8 @@ def joint_response(
         rule = dense_rule(environment, False, stream(seed, "dense"))
         half = rule.thinned(len(rule.scenarios) // 2)
         scenarios = rule.scenarios if scenarios is integration.fine else scenarios
-        integration = Integration(rule.scenarios, half.scenarios, integration.centre)
+        blocks = len(rule.parts()) if len(rule.scenarios) % 2 == 0 else 0
+        integration = Integration(rule.scenarios, half.scenarios, integration.centre, blocks)
     return LinkedResponse(tuple(parts), link, scenarios, integration)
 
 

@@ -1,0 +1,1 @@
+"""From runs to responses: how they lie, and the fit of each approach."""
