@@ -63,6 +63,7 @@ class LatentTuning:
 
     # Set on the problems of `hard` that are not kept aside, and on `make accuracy`.
     fewest_points = 8
+    sharp_enough = 1e-3  # errors, over the range of the results' outer tenth: no transform is tried
     evidence = 3.0  # in log density at left-out runs, which a transform or a second bound must gain
     evidence_per_point = 0.2  # and further for each run, which is errors a fifth smaller
     skew_per_point = 0.12  # the same in the results' histogram, before a transform is tried

@@ -32,6 +32,9 @@ def choose_warp(plain: Kriging, refit: Refit) -> tuple[Warp, Kriging]:
     ties = max((y == y.min()).sum(), (y == y.max()).sum())
     if count < LatentTuning.fewest_points or ties >= FEWEST_TIES:
         return IDENTITY, plain
+    crowded = np.diff(np.quantile(y, [0, 0.1, 0.9, 1])).min()
+    if plain.leave_one_out.errors.std() < LatentTuning.sharp_enough * crowded:
+        return IDENTITY, plain
     needed = LatentTuning.evidence + LatentTuning.evidence_per_point * count
     to_beat = _left_out_density(plain, IDENTITY)
     for warp in _suggested(y, LatentTuning.evidence + LatentTuning.skew_per_point * count):
