@@ -19,6 +19,7 @@ from robustcli.errors import (
     PoorFitError,
     RobustError,
     StaleError,
+    UnsettledError,
     as_robust_errors,
     suggestion,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "RobustError",
     "StaleError",
     "Study",
+    "UnsettledError",
     "open_study",
 ]
 
@@ -62,8 +64,8 @@ def open_study(
     _expect("config", config, str | os.PathLike | Mapping, "a file or a mapping")
     _expect("run_dir", run_dir, str | os.PathLike | None, "a folder")
     _expect("overrides", overrides, Mapping | None, 'a mapping, as in {"design.points": 20}')
-    if jobs is not None and not (isinstance(jobs, Real) and jobs == int(jobs) and int(jobs) >= 1):
-        raise InputError(f"jobs: expected a whole number from 1, found {jobs!r}")
+    if jobs is not None:
+        _expect_whole("jobs", jobs)
     if isinstance(config, Mapping):
         path, content = Path("study").absolute(), config
     else:
@@ -128,8 +130,8 @@ class Study:
             study = context.study.with_section(_known(name))
             if reason := STAGES[name].skipped_because(study):
                 raise study.error((name,), f"nothing to do, as {reason}")
-            if results_from and name != "simulate":
-                raise InputError(f"results_from: is for simulate, not for {name}")
+            if results_from and name not in ("simulate", "refine"):
+                raise InputError(f"results_from: is for simulate and refine, not for {name}")
             if results_from and study.config.simulator.table:
                 cause = "already holds the study's runs; add the rows of --from to it"
                 raise study.error(("simulator", "table"), cause)
@@ -137,7 +139,8 @@ class Study:
                 context,
                 study=study,
                 repeat_runs=force and name == "simulate",
-                restart_search=force and name == "refine",
+                restart_search=force and name == "refine" and not results_from,
+                makes_runs=not (results_from and name == "refine"),
                 retry_failed=True,
                 results_from=Path(results_from) if results_from else None,
             )
@@ -152,17 +155,23 @@ class Study:
     ) -> dict[str, Result]:
         results = self.results = {}
         with context.directory.locked():
+            brought = {} if context.makes_runs else _bring_results(context)
             for name in names:
                 result = results[name] = {}
                 report = update(STAGES[name], context, force)
                 result |= {"status": report.status, "exit_code": int(report.exit_code)}
-                result |= report.summary
+                result |= report.summary | brought
                 if name == "report":
                     result["report"] = str(context.directory.root / "report.html")
                 if on_stage is not None:
                     on_stage(name, result)
                 if report.exit_code == Exit.POOR_FIT:
                     require_accepted_fit(context)
+        if (judged := results.get("bootstrap")) and judged["exit_code"] == Exit.POOR_FIT:
+            place = context.study.issues.place(("bootstrap", "require"))
+            raise UnsettledError(
+                f"{place}: the answer is unsettled. {judged['verdict']['_advice']}"
+            )
         if unmet := [name for name in names if results[name]["exit_code"] == Exit.INFEASIBLE]:
             table = STAGES[unmet[0]].writes[0]
             place = context.study.issues.place(("optimize", "subject_to"))
@@ -181,6 +190,16 @@ class Study:
 
         with self._call() as context:
             return check(context, trial)
+
+    def suggest(self, count: int) -> "pd.DataFrame":
+        """The runs most worth making next, with a column for each factor. It makes none."""
+        from threadpoolctl import threadpool_limits
+
+        from robustcli.stages.suggest import suggest
+
+        _expect_whole("count", count)
+        with self._call() as context, threadpool_limits(1):
+            return suggest(context, int(count))
 
     def table(self, name: str) -> "pd.DataFrame":
         """An artifact, such as "optimum" or "pareto". A stale one is refused."""
@@ -204,6 +223,27 @@ class Study:
 def _expect(name: str, value: object, kinds: Any, wanted: str) -> None:
     if not isinstance(value, kinds):
         raise InputError(f"{name}: expected {wanted}, found {value!r}")
+
+
+def _expect_whole(name: str, value: Any) -> None:
+    if not (isinstance(value, Real) and value % 1 == 0 and float(value) >= 1):
+        raise InputError(f"{name}: expected a whole number from 1, found {value!r}")
+
+
+def _bring_results(context: Context) -> Result:
+    """For `refine --from`. Under a budget they may be the first runs, and stand for a design."""
+    from robustcli.runs.finished import bring_in
+    from robustcli.runs.ledger import open_journal
+
+    assert context.results_from is not None
+    if context.study.budget is None:
+        require_fresh(["simulations"], context)
+    with open_journal(context) as journal:
+        imported = bring_in(context.study, context.results_from, journal)
+    if state_of(STAGES["simulate"], context).name != "fresh":
+        for name in ("design", "simulate"):
+            update(STAGES[name], replace(context, results_from=None), force=True)
+    return {"imported": imported}
 
 
 def _known(stage: str) -> str:

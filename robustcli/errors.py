@@ -41,6 +41,10 @@ class PoorFitError(RobustError):
     exit_code = Exit.POOR_FIT
 
 
+class UnsettledError(PoorFitError):
+    """Every stage has run, and the verdict is not the one that `bootstrap.require` asks."""
+
+
 class StaleError(RobustError):
     exit_code = Exit.STALE
 

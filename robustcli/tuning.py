@@ -162,6 +162,24 @@ class SequentialTuning:
     failure_sharpness = 4  # s in P(success) = (1 + (to a success / to a failure)^s)^-s
 
 
+class BudgetTuning:
+    """How `budget` is spent, and when it stops."""
+
+    # Set on the problems of `budget` that are not kept aside.
+    first_per_input = 4  # the first design has so many runs for each input, and as many again
+    most_in_first = 0.5  # of the budget
+    growth = 0.15  # of the runs so far, which a step adds
+    growth_between_choices = 1.05  # of the runs; until then, a fit starts from the last
+    exploring_every = 4  # runs, one of which fills the widest gap; twice as many test a verdict
+    rivals = 8  # that are drawn at each step
+    most_threat = 10.0  # in tolerances; a larger regret does not make a rival likelier to be drawn
+    radii = (0.01, 0.3)  # of the moves that make candidates of the rivals
+    share_of_leeway = 0.3  # to which doubt must fall for a stop, so that the verdict stands
+    fewest_forecasts = 6  # on which a surprise or a stop rests
+    most_surprise = 10.0  # in standard errors, for one run
+    borne_out = 1.5  # the most surprise at which fresh runs confirm a model
+
+
 class WarningThresholds:
     """When a user is warned. They change no number in a table."""
 

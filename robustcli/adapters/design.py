@@ -24,6 +24,10 @@ def size_of(design: pd.DataFrame) -> dict[str, int]:
 def build_design(study: Study) -> pd.DataFrame:
     if (table := table_of_runs(study)) is not None:
         return read_users_runs(study, study.file(table), results=False)
+    return planned_design(study)
+
+
+def planned_design(study: Study) -> pd.DataFrame:
     values, weights = _joint(study) if study.is_joint else _crossed(study)
     names = study.varying_factors
     return replicated(

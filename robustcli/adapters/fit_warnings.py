@@ -90,12 +90,19 @@ def about_randomness(observations: Observations) -> list[str]:
 
 
 def about_output(observations: Observations, output: str, fitted: FittedOutput) -> list[str]:
+    return about_wild_runs(observations, output, fitted) + about_models(observations, fitted)
+
+
+def about_wild_runs(observations: Observations, output: str, fitted: FittedOutput) -> list[str]:
     values = observations.data.outputs[output]
-    wild = [
+    return [
         f"{describe_run(observations.study, observations.runs, row)} looks wild: {output} is"
         f" {values[row]:.7g}, and the runs around it suggest {expected:.6g}"
         for row, expected in fitted.wild
     ]
+
+
+def about_models(observations: Observations, fitted: FittedOutput) -> list[str]:
     doubts = [
         _poor(model, observations.is_narrowed) or _kriging_doubt(observations, model)
         for model in fitted.models
@@ -105,7 +112,7 @@ def about_output(observations: Observations, output: str, fitted: FittedOutput) 
         for m in fitted.models
         if isinstance(m.kriging, Kriging)
     ]
-    return wild + list(filter(None, doubts))
+    return list(filter(None, doubts))
 
 
 def _kriging_doubt(observations: Observations, model: Validated) -> str:

@@ -9,18 +9,20 @@ import pandas as pd
 
 from robustcli._moved import formerly
 from robustcli.adapters.factors import decision_box, environment_of
+from robustcli.arrays import Flags
 from robustcli.config.study import Study, error_name
 from robustcli.fitting.task import FitSettings
 from robustcli.metamodels.selection import FitOptions, lssvm_options
 from robustcli.metamodels.transforms import Compression
 from robustcli.metamodels.trends import DEGREES
 from robustcli.pipeline.context import Context
-from robustcli.pipeline.facts import is_refined, limited_by_refine, table_of_runs
+from robustcli.pipeline.facts import is_refined, is_settling, limited_by_refine, table_of_runs
 from robustcli.runs.tables import describe_run, failed_rows, matrix
 from robustcli.sampling.axes import Box
 from robustcli.sampling.environment import Environment
 from robustcli.simulators.identity import is_random
 from robustcli.surrogates.data import Dataset
+from robustcli.tuning import SelectionTuning
 
 _COMPRESSION = ["_output", "_low", "_high", "_scale"]
 
@@ -91,6 +93,10 @@ def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[st
             cause = f"the config fixes {name} at {value:.12g}"
             warnings.append(f"{(~matching).sum()} runs were left out, as {cause}")
             runs = runs[matching]
+    if not (usable := is_modelled(study, runs)).all():
+        cause = "a factor is now modelled by a logarithm or a root that their values do not have"
+        warnings.append(f"{(~usable).sum()} runs were left out, as {cause}")
+        runs = runs[usable]
     table = table_of_runs(study) if directory.provenance("simulations") else None
     source = str(study.file(table) if table else directory.path("simulations"))
     source += " (at the values that the config fixes)" * bool(warnings)
@@ -98,12 +104,28 @@ def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[st
     return Observations(study, source, runs, *space, is_random(study, directory)), warnings
 
 
-def fit_settings(observations: Observations) -> FitSettings:
-    study = observations.study
+def is_modelled(study: Study, runs: pd.DataFrame) -> Flags:
+    """Earlier runs may have other constants, or values beyond a factor's present scale."""
+    box = Box(decision_box(study).axes + environment_of(study).box.axes)
+    with np.errstate(all="ignore"):
+        usable = np.isfinite(box.to_unit(matrix(runs, study.varying_factors))).all(axis=1)
+    for name, value in study.constants.items():
+        usable &= np.isclose(runs[name], value, rtol=1e-9, atol=0)
+    return np.asarray(usable)
+
+
+def fit_settings(observations: Observations, settles: bool = False) -> FitSettings:
+    study, settles = observations.study, settles or is_settling(observations.study)
     fit, design = study.config.fit, study.config.design
     may_be_random = table_of_runs(study) is not None or observations.is_seeded
+    noise, is_searched = fit.noise, is_refined(study)
+    if settles:  # each run has its own seed, and among many inputs no runs lie close together
+        noise = "estimate" if noise == "auto" and observations.is_seeded else noise
+        is_searched = (
+            len(study.varying_factors) - len(observations.data.errors) < SelectionTuning.many_inputs
+        )
     options = FitOptions(
-        fit.kernel, fit.noise, may_be_random, DEGREES[fit.trend], fit.engine, is_refined(study)
+        fit.kernel, noise, may_be_random, DEGREES[fit.trend], fit.engine, is_searched
     )
     return FitSettings(
         options=lssvm_options(options) if fit.metamodel == "lssvm" else options,
@@ -115,6 +137,7 @@ def fit_settings(observations: Observations) -> FitSettings:
         seed=study.config.seed,
         limited=limited_by_refine(study),
         transforms=_transforms(observations),
+        is_settling=settles,
     )
 
 

@@ -23,6 +23,7 @@ from robustcli.simulators.identity import is_random
 from robustcli.solver.focused import FocusedSolver
 from robustcli.solver.solver import Solution, Solver
 from robustcli.store.model_file import model_from_frame
+from robustcli.surrogates.linked import LinkedResponse
 
 
 def read_model(context: Context) -> Model:
@@ -46,6 +47,7 @@ def solver_for(
     study: Study, model: Model, problem: Problem, near_runs: bool = False
 ) -> Solver | FocusedSolver:
     rng, safety = stream(study.config.seed, "solver"), study.config.optimize.safety
+    near_runs &= not any(isinstance(each, LinkedResponse) for each in model.responses)
     if needs_focus(model, problem) and (not near_runs or problem.has_rare_tail):
         return FocusedSolver(model, problem, rng, safety)
     return Solver(model, problem, rng, safety, near_runs)

@@ -83,7 +83,7 @@ def _add_stage_command(name: str) -> None:
     describe = main.command(
         name, help=f"{_STAGE_HELP[name]}\n\nExample: robustcli {name} study.yaml"
     )
-    describe(_FROM(stage) if name == "simulate" else stage)
+    describe(_FROM(stage) if name in ("simulate", "refine") else stage)
 
 
 for _name in _STAGE_HELP:
@@ -209,6 +209,25 @@ def export(invocation: Invocation, artifact: str, output: Path | None) -> int:
     """
     frame = invocation.study.table(artifact)
     return _deliver(invocation, frame, output, artifact.removesuffix(".parquet"))
+
+
+@main.command()
+@click.option(
+    "-n",
+    "count",
+    type=click.IntRange(1, 1000),
+    default=1,
+    metavar="N",
+    help="How many runs.  [default: 1]",
+)
+@_OUTPUT
+@study_command
+def suggest(invocation: Invocation, count: int, output: Path | None) -> int:
+    """Name the runs most worth making next, and make none.
+
+    Example: robustcli suggest study.yaml -n 5 -o next.csv
+    """
+    return _deliver(invocation, invocation.study.suggest(count), output, "suggestions")
 
 
 for _command in (init, schema, completion):

@@ -55,6 +55,7 @@ def check_combinations(study: Study, issues: Issues) -> None:
         issues.add(("bootstrap", "method"), cause)
     if config.simulator.table is None:
         _check_size(study, issues)
+    _check_budget(study, issues)
     _check_command(study, issues)
     _check_fit(study, issues)
     if config.refine is not None and not study.free_decisions:
@@ -63,6 +64,31 @@ def check_combinations(study: Study, issues: Issues) -> None:
     for section in ("refine", "confirm"):
         if getattr(config, section) is not None and config.simulator.table is not None:
             issues.add((section,), "makes new runs, so it needs a `python` or `command` simulator")
+
+
+def _check_budget(study: Study, issues: Issues) -> None:
+    config, budget = study.config, study.budget
+    design, refine = config.design, config.refine
+    if design.start is not None and config.simulator.table is not None:
+        issues.add(("design", "start"), "is for a simulator; add these rows to simulator.table")
+    if budget is None:
+        if refine is not None and refine.budget is None:
+            issues.add(("refine", "budget"), "is required, unless the study has a `budget`")
+        return
+    runs = study.points * study.scenarios * study.replications[1]
+    sizing = design.model_dump(
+        include={"points", "scenarios", "replications", "method"}, exclude_defaults=True
+    )
+    if runs > budget and (sizing or design.start is None):
+        key = ("design", next(iter(sizing))) if sizing else ("budget",)
+        issues.add(key, f"the first design takes up to {runs:,} runs, and budget is {budget:,}")
+    elif refine is not None and (further := refine.budget or 0) > budget - runs * bool(sizing):
+        cause = f"{further:,} runs do not fit in a budget of {budget:,}"
+        issues.add(("refine", "budget"), cause + f" beside the design's {runs:,}" * bool(sizing))
+    elif refine is not None and refine.batch > max(budget, 1):
+        issues.add(
+            ("refine", "batch"), f"{refine.batch:,} runs do not fit in a budget of {budget:,}"
+        )
 
 
 def _check_command(study: Study, issues: Issues) -> None:
@@ -102,13 +128,8 @@ def _check_size(study: Study, issues: Issues) -> None:
     key, design = ("design", "points"), study.config.design
     runs, inputs = study.points * study.scenarios * study.replications[0], study.dimensions
     is_rsm = study.config.fit.metamodel == "rsm"
-    added = (
-        study.config.refine.budget // (study.scenarios * study.replications[0])
-        if study.config.refine
-        else 0
-    )
-    decisions, factors = len(study.free_decisions), len(study.uncertain_factors)
-    terms = (decisions + 1) * (decisions + 2) // 2 + study.is_joint * factors * (decisions + 1)
+    further = (study.config.refine and study.config.refine.budget) or 0
+    added, terms = further // (study.scenarios * study.replications[0]), study.polynomial_terms
     if runs > limits.RUNS:
         key = key if study.points >= study.scenarios else ("design", "scenarios")
         issues.add(key, f"the design has {runs:,} runs; the limit is {limits.RUNS:,}")

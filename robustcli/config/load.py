@@ -45,7 +45,7 @@ def load_study(
 
     config = None
     try:
-        config = Config.model_validate(data)
+        config = Config.model_validate(data).completed()
     except ValidationError as error:
         messages.report(error, issues)
     names = Names(

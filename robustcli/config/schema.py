@@ -1,5 +1,6 @@
 """The keys of a config, their types and their defaults."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
@@ -57,6 +58,7 @@ class Design(Section):
     sampling: Annotated[Literal["auto", "lhs", "sobol", "random"], AnyCase] = "auto"
     replications: Annotated[Replications | None, BeforeValidator(_fixed_number)] = None
     common_random_numbers: bool = True
+    start: str | None = None
 
 
 class TwoLevel(Section):
@@ -106,6 +108,17 @@ class Ambiguity(Section):
     step: Positive | None = None
 
 
+def _amount_or_percentage(value: Any) -> Any:
+    is_percentage = isinstance(value, str) and value.strip().endswith("%")
+    try:
+        number = float(value.strip()[:-1] if is_percentage else value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if isinstance(value, bool) or not 0 < number < math.inf:
+        refuse("expected a number above 0 in the objective's units, or a percentage such as 0.5%")
+    return f"{number!r}%" if is_percentage else number
+
+
 class Optimize(Section):
     minimize: str | None = None
     maximize: str | None = None
@@ -113,6 +126,7 @@ class Optimize(Section):
     ambiguity: Ambiguity = Ambiguity.model_construct()
     randomness: Annotated[Literal["average", "include"], AnyCase] = "average"
     safety: Annotated[Probability, Field(ge=0.5)] | None = None
+    tolerance: Annotated[float | str, BeforeValidator(_amount_or_percentage)] = "1.0%"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -144,10 +158,11 @@ class Bootstrap(Section):
     resamples: Annotated[Count, Field(le=limits.RESAMPLES)] = 1000
     confidence: Probability = 0.9
     method: Annotated[Literal["auto", "percentile", "parametric"], AnyCase] = "auto"
+    require: Annotated[Literal["settled"] | None, AnyCase] = None
 
 
 class Refine(Section):
-    budget: Annotated[int, Field(ge=0, le=limits.RUNS), Numeric]
+    budget: Annotated[int, Field(ge=0, le=limits.RUNS), Numeric] | None = None
     batch: Annotated[Whole, Field(le=1000)] = 1
     criterion: Annotated[Literal["auto", "ei", "variance"], AnyCase] = "auto"
     domain_reduction: bool = False
@@ -176,6 +191,7 @@ def _triples(value: Any) -> Any:
 class Config(Section):
     name: str | None = None
     seed: Annotated[int, Field(ge=0), Numeric] = 0
+    budget: Annotated[int, Field(ge=0, le=limits.RUNS), Numeric] | None = None
     decisions: Annotated[dict[str, Decision], Field(min_length=1)]
     environment: dict[str, AnyRandom] = Field(default={})
     correlation: Annotated[tuple[tuple[str, str, Number], ...], BeforeValidator(_triples)] = ()
@@ -189,3 +205,16 @@ class Config(Section):
     bootstrap: Bootstrap = Bootstrap.model_construct()
     refine: Refine | None = None
     confirm: Confirm | None = None
+
+    def completed(self) -> "Config":
+        """With the choices that `budget` and `design.start` make where the user made none."""
+        design: dict[str, Any] = {}
+        makes_runs = self.budget is not None and self.simulator.table is None
+        if makes_runs or self.design.start is not None:
+            design["approach"] = self.design.approach or 2
+        if makes_runs and "common_random_numbers" not in self.design.model_fields_set:
+            design["common_random_numbers"] = False  # or all runs would share one error
+        has_choice = any(each.constant is None for each in self.decisions.values())
+        refine = self.refine or (Refine() if makes_runs and has_choice else None)
+        changed = self.design.model_copy(update=design)
+        return self.model_copy(update={"design": changed, "refine": refine})

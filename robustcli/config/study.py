@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from robustcli import limits
 from robustcli._moved import formerly
 from robustcli.arrays import Floats
 from robustcli.config.distributions import Random
@@ -20,6 +21,7 @@ from robustcli.config.schema import Config, Confirm, Replications
 from robustcli.errors import InputError
 from robustcli.problem.problem import Constraint, Problem
 from robustcli.problem.statistics import Statistic
+from robustcli.tuning import BudgetTuning
 
 
 def error_name(decision: str) -> str:
@@ -42,7 +44,10 @@ class Study:
     def with_section(self, stage: str) -> "Study":
         """For a stage that is asked for by name, though the config lacks its optional section."""
         if stage == "refine" and self.config.refine is None:
-            raise self.error(("refine",), "needs a budget, as in --set refine.budget=20")
+            cause = "needs a budget, as in --set budget=100 or --set refine.budget=20"
+            if self.config.simulator.table is not None:
+                cause = "makes no runs for a `table`; add the runs that `suggest` names to it"
+            raise self.error(("refine",), cause)
         if stage != "confirm" or self.config.confirm is not None:
             return self
         if self.config.simulator.table is not None:
@@ -145,15 +150,45 @@ class Study:
             "ccd": 2**count + 2 * count + 1 if count > 1 else 3,
             "box-behnken": 2 * count * (count - 1) + 1,
         }
-        usual = given or (20 if self.is_joint else 10) * count
+        usual = given or self._first_points or (20 if self.is_joint else 10) * count
         return int(max(classical.get(self.config.design.method, usual), 2))
+
+    @property
+    def budget(self) -> int | None:
+        """A `table` makes no runs, and so has none to keep."""
+        return self.config.budget if self.config.simulator.table is None else None
+
+    @property
+    def first_size(self) -> int:
+        """The points from which sequential sampling can start."""
+        inputs = len({*self.varying_factors} & {*self.inputs}) if self.is_joint else self.dimensions
+        return BudgetTuning.first_per_input * (inputs + 1)
+
+    @property
+    def _first_points(self) -> int | None:
+        if (budget := self.budget) is None:
+            return None
+        affordable = budget // (self.scenarios * self.replications[1])
+        if not self.free_decisions:
+            return min(affordable, limits.KRIGING_POINTS)
+        share = max(int(BudgetTuning.most_in_first * affordable), min(affordable, 4), 2)
+        is_rsm = self.config.fit.metamodel == "rsm"
+        return max(min(self.first_size, share), self.polynomial_terms * is_rsm)
+
+    @property
+    def polynomial_terms(self) -> int:
+        decisions, factors = len(self.free_decisions), len(self.uncertain_factors)
+        return (decisions + 1) * (decisions + 2) // 2 + self.is_joint * factors * (decisions + 1)
 
     @property
     def scenarios(self) -> int:
         """Of a crossed design."""
         if self.is_joint or not self.uncertain_factors:
             return 1
-        return self.config.design.scenarios or max(25, 5 * len(self.uncertain_factors))
+        usual = max(25, 5 * len(self.uncertain_factors))
+        if self.budget is not None:
+            usual = min(usual, max(math.isqrt(self.budget), 2 * len(self.uncertain_factors) + 1))
+        return self.config.design.scenarios or usual
 
     @property
     def reported_statistics(self) -> list[Statistic]:
@@ -171,6 +206,8 @@ class Study:
         # Defaults are left out, so that a key added by a later release makes nothing stale.
         values = self.config.model_dump(exclude_defaults=True)
         values["outputs"] = sorted(self.config.outputs)
+        if self.budget is not None and (refine := self.config.refine):
+            values["refine"] = refine.model_dump(exclude_unset=True)  # `batch: 1` is a choice here
         return dict(_flatten(values))
 
     def settings(self, *keys: str) -> dict[str, Any]:

@@ -46,7 +46,10 @@ def fit_jointly(task: FitTask, layout: Scattered, output: str) -> FittedOutput |
         scatter = estimated_scatter(surface, len(task.data.names))
     if scatter is not None and isinstance(latent.link, Johnson):
         return latent.link
-    if scatter is None and task.is_final:
+    if (surprise := task.settings.surprises.get(output, 1.0)) > 1:
+        widened = tuple(replace(each, surprise=surprise) for each in latent.surfaces)
+        latent = replace(latent, surfaces=widened)
+    if scatter is None and (task.is_final or task.settings.is_settling):
         latent = replace(latent, surfaces=tuple(_rough(task, each) for each in latent.surfaces))
     first = JointResponse(latent.surfaces[0], task.scenarios, task.integration, noise.common)
     response = joint_response(latent, first, task.sums, task.data.environment, task.settings.seed)

@@ -29,6 +29,8 @@ class FitSettings:
     seed: int = 0
     limited: Collection[str] = ()  # the outputs that only have limits on their mean
     transforms: Mapping[str, str] = field(default_factory=dict)  # by output: none or log, else auto
+    surprises: Mapping[str, float] = field(default_factory=dict)  # by output, to widen its errors
+    is_settling: bool = False  # the policy of `budget` chooses the runs
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class FitTask:
         clusters its runs, and compresses an output by itself."""
         options = self.options
         is_textbook = options.kernel != "auto" or options.engine != "native"
-        is_clustered = options.is_searched and self.approach is None
+        is_clustered = options.is_searched and not (self.approach or self.settings.is_settling)
         return not (is_textbook or is_clustered or output in self.settings.transforms)
 
     def noise(self, x: Floats, samples: Floats, is_paired: bool) -> Noise:

@@ -1,17 +1,32 @@
 """Whether the scenarios on which a statistic rests lie beyond the runs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from robustcli.arrays import Floats
 from robustcli.estimators.base import Estimator
+from robustcli.estimators.focus import tails_of
+from robustcli.estimators.model import Model, surfaces_of
+from robustcli.inference.decision_intervals import Resampled
+from robustcli.problem.expressions import statistics_in
 from robustcli.surrogates.base import Surrogate
 from robustcli.surrogates.crossed import ColumnSurrogate, CrossedSurrogate
 from robustcli.surrogates.joint import JointSurrogate
 from robustcli.surrogates.linked import leaves
 from robustcli.surrogates.rsm import RsmResponse
 from robustcli.surrogates.summed import SummedSurrogate
-from robustcli.surrogates.transformed import Transformed
 from robustcli.tuning import WarningThresholds
+
+_MAY_BIND = 0.01  # the share of resamples in which a limit is broken
+_NEIGHBOURS = 5
+
+
+@dataclass(frozen=True)
+class Unseen:
+    kind: str  # failures near it, few runs, an output that is flat, or a tail beyond the runs
+    function: int = 0  # the objective, and then each constraint
+    factor: int = 0  # in which a tail lies furthest out
 
 
 def furthest_beyond(estimator: Estimator, point: Floats) -> int | None:
@@ -48,9 +63,41 @@ def _inputs(leaf: Surrogate, point: Floats, conditions: Floats) -> tuple[Floats,
             scenarios = leaf.x[:, len(point) :]
         case CrossedSurrogate():
             scenarios = leaf.across.x
-        case ColumnSurrogate():
-            scenarios = leaf.scenarios
         case _:
-            assert isinstance(leaf, Transformed)
-            return _inputs(leaf.inner, point, conditions)
+            assert isinstance(leaf, ColumnSurrogate)
+            scenarios = leaf.scenarios
     return scenarios, conditions, every[len(point) :]
+
+
+def unseen(found: Resampled) -> Unseen | None:
+    """What the answer rests on, though no run has shown it. A model's errors do not cover that."""
+    model, contest = found.model, found.contests[0]
+    if len(model.failed) and _failures_prevail(model, contest.points[0]):
+        return Unseen("failures")
+    surfaces = surfaces_of(model).values()
+    if any(len(each.x) < min(2 * len(each.x.T) + 4, model.box.size) for each in surfaces):
+        return Unseen("few")
+    may_bind = [True, *((contest.levels[:, 0, 1:] > 0).mean(axis=0) > _MAY_BIND)]
+    for at, criterion in enumerate(found.problem.criteria):
+        for statistic in statistics_in(criterion.expression):
+            if any(_is_flat(model, name) for name in statistic.outputs):
+                return Unseen("flat", at)
+            if not (may_bind[at] and statistic.is_far and tails_of(model, [statistic])):
+                continue
+            column = furthest_beyond(model.estimator(statistic), contest.points[0])
+            if column is not None:
+                return Unseen("tail", at, column)
+    return None
+
+
+def _failures_prevail(model: Model, point: Floats) -> bool:
+    distances = np.linalg.norm(np.vstack([model.failed, model.explored]) - point, axis=1)
+    nearest = np.argsort(distances)[:_NEIGHBOURS]
+    is_tried = distances[len(model.failed) :].min() < 1e-6 < distances[: len(model.failed)].min()
+    return bool(not is_tried and (nearest < len(model.failed)).mean() > 0.5)
+
+
+def _is_flat(model: Model, output: str) -> bool:
+    response = model.response(output)
+    conditions = response.integration.coarse.values
+    return not np.ptp(response.surrogate(conditions).at(conditions).table(model.explored[:50]))

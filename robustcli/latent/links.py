@@ -25,6 +25,17 @@ class Link(Protocol):
         """The slopes, averaged over what the surfaces may truly be."""
         return self.slopes(parts)
 
+    def shown(self, parts: Sequence[Floats], errors: Sequence[Floats]) -> list[Floats]:
+        """The share of each surface's variance that a run is expected to remove where it is made."""
+        return [np.ones(len(part)) for part in parts]
+
+
+def _shown_by_sign(scores: Floats) -> Floats:
+    """Of a normal's variance, if all that is learnt is its side of a level so far from its mean."""
+    scores = scores.clip(-30, 30)
+    logs = special.log_ndtr(scores) + special.log_ndtr(-scores)
+    return np.asarray(np.exp(-(scores**2) - logs) / (2 * np.pi))
+
 
 @dataclass(frozen=True)
 class Warp(Link, ABC):
@@ -107,6 +118,11 @@ class Censoring(Warp):
         )
         return [np.where(above - below > 1e-3, above - below, 0)]
 
+    def shown(self, parts: Sequence[Floats], errors: Sequence[Floats]) -> list[Floats]:
+        low, high = ((end - parts[0]) / errors[0] for end in (self.low, self.high))
+        inside = special.ndtr(high) - special.ndtr(low)
+        return [inside + (1 - inside) * (_shown_by_sign(low) + _shown_by_sign(high)).clip(max=1)]
+
     def __str__(self) -> str:
         return "censored" if math.isfinite(self.low) or math.isfinite(self.high) else "none"
 
@@ -139,6 +155,10 @@ class Step(Link):
         lower, upper, side = parts
         share, ramp = self._share(side), 0.75 * (1 - self._across(side) ** 2) / self.width
         return [1 - share, share, (upper - lower) * ramp]
+
+    def shown(self, parts: Sequence[Floats], errors: Sequence[Floats]) -> list[Floats]:
+        scores = parts[2] / errors[2]
+        return [special.ndtr(-scores), special.ndtr(scores), _shown_by_sign(scores)]
 
     def __str__(self) -> str:
         return "step"

@@ -60,6 +60,7 @@ class Kriging:
     known_variance: float = 0.0  # the process variance, where known noise variances fix it
     slack: Floats | None = None  # like `noise`, for each value that stands in for an inequality
     roughness: float = 0.0  # the std of detail that it smooths over, and that no mean cancels
+    surprise: float = 1.0  # by which new runs erred more than was forecast for them
 
     def with_outputs(self, y: Floats) -> "Kriging":
         """Other outputs at the same points, with no new factorization."""
@@ -233,7 +234,7 @@ class Kriging:
         if self.known_variance:  # the noise is measured, so only the surface can be overfitted
             cross_validated = np.minimum(cross_validated, 2 * self.known_variance)
         widening = Calibration.widening_with_noise if self.noise else Calibration.widening
-        factor = 1 + widening * min(self._parameters / len(self.x), 1)
+        factor = self.surprise * (1 + widening * min(self._parameters / len(self.x), 1))
         return np.asarray(factor**2 * np.maximum(self.process_variance, cross_validated))
 
     @cached_property

@@ -36,6 +36,7 @@ class Context:
     restart_search: bool = False
     retry_failed: bool = False
     results_from: Path | None = None
+    makes_runs: bool = True  # not when results are brought in by `refine --from`
 
     def command(self, name: str, options: str = "") -> str:
         return f"robustcli {name} {self.arguments} {options}".strip()

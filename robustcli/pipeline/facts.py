@@ -13,6 +13,18 @@ def is_refined(study: Study) -> bool:
     return study.config.refine is not None
 
 
+def budget_of(study: Study) -> int | None:
+    return study.budget
+
+
+def is_settling(study: Study) -> bool:
+    """The policy of `budget` chooses the runs, as no key asks for another."""
+    refine, is_crossed = study.config.refine, study.config.design.approach == 1
+    if study.budget is None or refine is None or (is_crossed and study.uncertain_factors):
+        return False
+    return refine.criterion == "auto" and not refine.domain_reduction
+
+
 def table_of_runs(study: Study) -> str | None:
     return study.config.simulator.table
 

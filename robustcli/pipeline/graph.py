@@ -7,8 +7,10 @@ from typing import Any
 from robustcli.config.schema import Config
 from robustcli.config.study import Study
 from robustcli.pipeline.facts import (
+    budget_of,
     constraints_on_decisions,
     is_refined,
+    is_settling,
     limited_by_refine,
     table_of_runs,
     tabulated_statistics,
@@ -18,8 +20,10 @@ from robustcli.simulators.identity import (
     dakota_order,
     data_hashes,
     history_hashes,
+    journal_names,
     table_hash,
 )
+from robustcli.store.provenance import hash_file
 
 RANDOM = "the simulator's use of a seed"
 RULES = "the constraints on decisions in optimize.subject_to"
@@ -75,6 +79,36 @@ def _runs_without_result(study: Study, summary: dict[str, Any]) -> str:
     return f"{waiting:,} runs have no result, and simulator.on_failure is stop" if waiting else ""
 
 
+def _of_first_runs(study: Study) -> dict[str, Any]:
+    """Under a budget, they depend on what this simulator's runs have shown already."""
+    if study.budget is None:
+        return _of_design(study)
+    simulator = journal_names(study, study.config.simulator.version)[0]
+    known = {"the simulator": simulator, "the first design's size": study.points}
+    return _of_design(study) | known | study.settings("outputs")
+
+
+def _start_hash(study: Study) -> dict[str, str]:
+    if (name := study.config.design.start) is None:
+        return {}
+    if not study.file(name).is_file():
+        raise study.error(("design", "start"), f"there is no file {study.file(name)}")
+    return {name: hash_file(study.file(name))}
+
+
+def _of_verdict(study: Study) -> dict[str, Any]:
+    facts = {
+        "budget": budget_of(study),
+        "the use of simulator.table": table_of_runs(study) is not None,
+    }
+    return {name: fact for name, fact in facts.items() if fact} | _of_solving(study)
+
+
+def _of_refine(study: Study) -> dict[str, Any]:
+    stops = study.settings("bootstrap.confidence") if is_settling(study) else {}
+    return _of_design(study) | stops
+
+
 def _of_design(study: Study) -> dict[str, Any]:
     rules = (
         sorted(map(str, constraints_on_decisions(study))) if table_of_runs(study) is None else []
@@ -90,6 +124,7 @@ def _of_fit(study: Study) -> dict[str, Any]:
         "the outputs that optimize only limits": limited_by_refine(study),
         "the use of constraints on decisions": bool(constraints_on_decisions(study)),
         "the use of simulator.table": table_of_runs(study) is not None,
+        "the use of budget": is_settling(study),
     }
     return {name: fact for name, fact in facts.items() if fact} | _of_solving(study)
 
@@ -130,18 +165,18 @@ _STAGES = [
         "design",
         (),
         ("design",),
-        (*_SPACE, "design"),
-        derived=_of_design,
-        files=lambda study: table_hash(study) | history_hashes(study),
+        (*_SPACE, "design", "budget"),
+        derived=_of_first_runs,
+        files=lambda study: table_hash(study) | history_hashes(study) | _start_hash(study),
         swappable=True,
     ),
     Stage(
         "simulate",
         ("design",),
         ("simulations",),
-        ("seed", "outputs", *_SIMULATOR, *_REPLICATIONS),
+        ("seed", "outputs", "budget", "design.start", *_SIMULATOR, *_REPLICATIONS),
         derived=_factor_names,
-        files=_simulator_files,
+        files=lambda study: _simulator_files(study) | _start_hash(study),
         swappable=True,
         unfinished_because=_runs_without_result,
     ),
@@ -149,16 +184,16 @@ _STAGES = [
         "refine",
         ("simulations",),
         ("refinements", "trace"),
-        (*_SOLVING, "design", "refine", "fit", *_SIMULATOR),
-        derived=_of_design,
+        (*_SOLVING, "design", "refine", "budget", "fit", *_SIMULATOR),
+        derived=_of_refine,
         files=_all_files,
-        extras=("domain", "compression"),
+        extras=("domain", "compression", "forecasts"),
         is_optional=True,
         asks_if_random=True,
     ),
     Stage(
         "fit",
-        ("simulations", "refinements", "domain", "compression"),
+        ("simulations", "refinements", "domain", "compression", "forecasts"),
         ("model", "moments", "validation"),
         (*_SPACE, "outputs", "design.approach", "design.sampling", "design.scenarios", "fit"),
         derived=_of_fit,
@@ -190,8 +225,9 @@ _STAGES = [
         ("simulations", "model", "optimum", "pareto"),
         ("bootstrap", "bootstrap_draws"),
         (*_SOLVING, "pareto.vary", "bootstrap"),
+        derived=_of_verdict,
         files=history_hashes,
-        extras=("bootstrap_decisions",),
+        extras=("bootstrap_decisions", "verdict"),
     ),
     Stage(
         "confirm",

@@ -27,6 +27,8 @@ def as_recorded(
     made: Provenance, settings: dict[str, Any], inputs: dict[str, str], study: Study
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Today's settings and inputs, as the release that made the artifact would have seen them."""
+    if made.format_version < _SAMPLES_TAILS and made.stage == "bootstrap":  # it had no verdict
+        settings = {k: v for k, v in settings.items() if not k.startswith("the use of")}
     if made.format_version >= _FULLY_RECORDED:
         return settings, inputs
     # The designs of format 1 covered the whole box, and their runs stand.

@@ -1,15 +1,18 @@
 """Which of a design's runs were made before, so that none is paid for twice."""
 
+import math
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from robustcli.config.study import Study, error_name
 from robustcli.pipeline.context import Context
+from robustcli.runs.tables import with_results
 from robustcli.simulators.identity import journal_files
-from robustcli.simulators.runs import Batch
+from robustcli.simulators.runs import NO_RESULT, Batch
 from robustcli.store.files import replacing
 from robustcli.store.journal import Journal, run_keys
 
@@ -36,9 +39,36 @@ def unfinished_rows(study: Study, runs: Batch, journal: Journal | None) -> list[
     return list(waiting.values())
 
 
+def with_recorded(
+    study: Study, design: pd.DataFrame, journal: Journal, failures: Mapping[bytes, list[str]]
+) -> pd.DataFrame:
+    """The design with the outputs that are known. `failures` adds to those of the journal."""
+    runs = runs_in(design, list(study.factors))
+    found = journal.find_all(runs.inputs, runs.seeds, runs.replications)
+    outputs = {
+        name: np.array([each.get(name, math.nan) if each else math.nan for each in found])
+        for name in study.config.outputs
+    }
+    table = with_results(design, outputs)
+    if len(rows := np.flatnonzero(table["_status"] != "ok")):
+        failed, known = runs.take(rows), {**journal.failures, **failures}
+        reported = table["_error"].iloc[rows[0]]
+        keys = run_keys(failed.inputs, failed.seeds, failed.replications)
+        causes = [
+            known.get(key, ["failed", reported if found[row] == {} else NO_RESULT])
+            for row, key in zip(rows, keys, strict=True)
+        ]
+        table.loc[table.index[rows], ["_status", "_error"]] = causes
+    return table
+
+
+def journal_to_read(context: Context) -> Journal:
+    return Journal(journal_files(context.study, context.directory.root)[1])
+
+
 def open_journal(context: Context) -> Journal:
     """For a writer, who holds the lock."""
-    _restore_journal(context, "simulations")
+    _restore_journal(context)
     path, origin = journal_files(context.study, context.directory.root)
     if origin != path:
         with replacing(path) as partial:
@@ -46,16 +76,20 @@ def open_journal(context: Context) -> Journal:
     return Journal(path)
 
 
-def _restore_journal(context: Context, artifact: str) -> None:
+def _restore_journal(context: Context) -> None:
     """A run directory may have been copied as its parquet files alone."""
-    made = context.directory.provenance(artifact)
+    directory = context.directory
+    made = directory.provenance("simulations")
     if made is None or "journal" not in made.summary:
         return
     path = context.directory.root / "journal" / Path(made.summary["journal"]).name
     if path.exists():
         return
-    table, outputs = context.directory.read(artifact), made.config["outputs"]
-    table = table[table["_status"] == "ok"]
+    table, outputs = directory.read("simulations"), made.config["outputs"]
+    further = directory.provenance("refinements")
+    if further and further.summary["journal"] == path.name and further.config["outputs"] == outputs:
+        table = pd.concat([table, directory.read("refinements")], ignore_index=True)
+    table = table[(table["_status"] == "ok") & (table.get("_origin", "") != "start")]
     runs = runs_in(table, [n for n in table if not n.startswith("_") and n not in outputs])
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as partial, Journal(partial) as journal:

@@ -5,15 +5,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from robustcli._moved import formerly
 from robustcli.pipeline.context import Context
 from robustcli.runs.caller import Caller
-from robustcli.runs.ledger import open_journal, runs_in, unfinished_rows
-from robustcli.runs.tables import with_results
-from robustcli.simulators.runs import NO_RESULT, Batch, Result, Run
+from robustcli.runs.ledger import open_journal, runs_in, unfinished_rows, with_recorded
+from robustcli.simulators.runs import Batch, Result, Run
 from robustcli.store.journal import Journal, run_keys
 
 
@@ -21,13 +19,14 @@ from robustcli.store.journal import Journal, run_keys
 class RunMaker:
     """For a stage that holds the run directory's lock."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, budget: int | None = None) -> None:
+        """Within a `budget`, a run that failed has been paid for, and stays failed."""
+        self._context, self._budget = context, budget
         self._caller = Caller(context, context.directory.root / "work")
         self.journal: Journal = open_journal(context)
         self.made = 0
         self.first_failure = ""
-        self._failures: dict[bytes, Result] = {}
+        self._failures: dict[bytes, list[str]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -48,17 +47,39 @@ class RunMaker:
         context, study = self._context, self._context.study
         runs = runs_in(design, list(study.factors))
         journal = None if context.repeat_runs else self.journal
-        waiting = runs.take(unfinished_rows(study, runs, journal))
+        waiting = self._affordable(runs.take(unfinished_rows(study, runs, journal)))
         if len(waiting):
             shown = context.reporter.progress(len(waiting))
             with shown if progress else contextlib.nullcontext(lambda: None) as advance:
                 self._caller.call(
                     waiting,
                     lambda ended, results: self._keep(ended, results, advance),
-                    keep_going=study.config.simulator.on_failure == "skip",
+                    keep_going=self._skips,
                 )
             self.made += len(waiting)
         return self.recorded(design)
+
+    @property
+    def room(self) -> float:
+        return math.inf if self._budget is None else max(self._budget - self.journal.spent, 0)
+
+    def _affordable(self, runs: Batch) -> Batch:
+        if self._budget is None or not len(runs):
+            return runs
+        found = self.journal.find_all(runs.inputs, runs.seeds, runs.replications)
+        new = [row for row, outputs in enumerate(found) if outputs != {}]
+        if len(new) > self.room:
+            spent = f"{self.journal.spent:,} of the budget of {self._budget:,} runs are spent"
+            raise self._context.study.error(
+                ("budget",), f"{spent}, and {len(new):,} more are asked"
+            )
+        again = [row for row, outputs in enumerate(found) if outputs == {}]
+        retries = self._context.retry_failed or not self._skips
+        return runs.take((new + again * retries)[: int(self.room)])
+
+    @property
+    def _skips(self) -> bool:
+        return self._context.study.config.simulator.on_failure == "skip"
 
     def _keep(
         self, runs: Sequence[Run], results: list[Result], advance: Callable[[], None]
@@ -79,28 +100,12 @@ class RunMaker:
             advance()
             if result.status != "ok":
                 run = runs[at]
-                self._failures[run_keys(run.inputs, [run.seed], run.replication)[0]] = result
+                cause = [result.status, result.error]
+                self._failures[run_keys(run.inputs, [run.seed], run.replication)[0]] = cause
                 self.first_failure = self.first_failure or self._caller.failure(run, result)
+                if self._budget is not None and self._skips:
+                    self.journal.record_failure(run.inputs, run.seed, run.replication, cause)
 
     def recorded(self, design: pd.DataFrame) -> pd.DataFrame:
         """The design with the outputs that are known."""
-        study = self._context.study
-        runs = runs_in(design, list(study.factors))
-        found = self.journal.find_all(runs.inputs, runs.seeds, runs.replications)
-        outputs = {
-            name: np.array([each.get(name, math.nan) if each else math.nan for each in found])
-            for name in study.config.outputs
-        }
-        table = with_results(design, outputs)
-        if len(rows := np.flatnonzero(table["_status"] != "ok")):
-            failed = runs.take(rows)
-            unknown = Result("failed", error=NO_RESULT)
-            reported = Result("failed", error=table["_error"].iloc[rows[0]])
-            keys = run_keys(failed.inputs, failed.seeds, failed.replications)
-            causes = [
-                self._failures.get(key, reported if found[row] == {} else unknown)
-                for row, key in zip(rows, keys, strict=True)
-            ]
-            table.loc[table.index[rows], "_status"] = [cause.status for cause in causes]
-            table.loc[table.index[rows], "_error"] = [cause.error for cause in causes]
-        return table
+        return with_recorded(self._context.study, design, self.journal, self._failures)

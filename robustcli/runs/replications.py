@@ -37,7 +37,7 @@ def until_precise(
     """
     _, most, target = study.replications
     runs = results(design)
-    if target is None:
+    if target is None or runs.empty:
         return runs, []
     while True:
         cells = runs.groupby(["_point", "_scenario"], sort=False)

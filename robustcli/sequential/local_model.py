@@ -29,14 +29,14 @@ from robustcli.solver.near_runs import within_trust
 from robustcli.solver.safety import margin
 from robustcli.surrogates.data import Dataset
 from robustcli.surrogates.joint import JointResponse
-from robustcli.tuning import SequentialTuning
+from robustcli.tuning import BudgetTuning, SequentialTuning
 
 _FOCUS_ROUNDS = 2
 
 
 @dataclass(frozen=True)
 class SequentialSettings:
-    criterion: str = "auto"  # auto, ei or variance
+    criterion: str = "auto"  # auto, ei, variance, or settle: that of `budget`
     batch: int = 1
     domain_reduction: bool = False
     safety: float | None = None
@@ -84,12 +84,18 @@ class LocalModel:
                 count = min(count, max(int((seen.distances == 0).sum()), 3 * len(box.T) + 5))
             seen = seen.take(_nearest(seen, count))
         starts = {name: recalled(each, box) for name, each in state.models.items()}
-        if len(data) >= SequentialTuning.growth_between_choices * state.chosen_at:
+        growth = (
+            BudgetTuning.growth_between_choices
+            if self.settings.criterion == "settle"
+            else SequentialTuning.growth_between_choices
+        )
+        if len(data) >= growth * state.chosen_at:
             starts = {}
             state = replace(state, scales=self._compression_scales(seen), chosen_at=len(data))
         seen = replace(seen, compressions=self.compressions(state))
         links = {name: recalled_link(each) for name, each in state.links.items()}
-        fitter = Fitter(seen, self._fit, self._integration, starts, False, links)
+        settings = replace(self._fit, surprises=state.surprises)
+        fitter = Fitter(seen, settings, self._integration, starts, False, links)
         fitted = {output: fitter.fit(output) for output in self.problem.outputs}
         model, links = (
             model_of(seen, fitted),

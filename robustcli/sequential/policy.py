@@ -1,7 +1,8 @@
 """A policy: from the runs so far to the next ones. `policies` has its variants."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from robustcli.sampling.streams import stream
 from robustcli.sequential.acquisition import Acquisition
 from robustcli.sequential.batches import batch_of
 from robustcli.sequential.candidates import Admits, candidates, untried
+from robustcli.sequential.forecasts import forecasts
 from robustcli.sequential.local_model import LocalModel
 from robustcli.sequential.next_scenario import next_scenario
 from robustcli.sequential.state import SearchState
@@ -34,6 +36,8 @@ class Proposal:
     criterion: str
     gain: float  # the criterion's value
     state: SearchState
+    forecasts: Mapping[str, Floats] = field(default_factory=dict)  # by output, for each point
+    is_settled: bool = False  # with room to spare
 
 
 class Policy:
@@ -47,7 +51,7 @@ class Policy:
         local, rng = self.local, stream(self.local.seed, f"refine {number}")
         model, state = self.advanced(data, state, rng)
         problem, best = local.optimum(model, state, rng)
-        problem, model = local.focused(model, problem, [best])
+        problem, model = local.focused(fitted := model, problem, [best])
         criteria = self._criteria(len(data) - len(local.first))
         acquisition = self._acquisition(Acquisition(model, problem, best, criteria[0]))
         allowed = replace(self._allowed, box=model.box)
@@ -83,6 +87,10 @@ class Policy:
         level = functions_of(
             replace(model, adapts_rules=bool(model.rules)), Problem(local.problem.objective)
         ).values(best[None])[0, 0]
+        expected = {}
+        if local.approach != 1:
+            runs = replace(data, box=model.box).to_unit(values)
+            expected = forecasts(fitted, runs, local.compressions(state))
         return Proposal(
             values=values,
             best=model.box.settle(best),
@@ -91,6 +99,7 @@ class Policy:
             criterion="feasibility" if seeks_feasible else criteria[0],
             gain=gain,
             state=state,
+            forecasts=expected,
         )
 
     def advanced(

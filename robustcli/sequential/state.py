@@ -25,6 +25,7 @@ class SearchState:
     models: dict[str, dict[str, Any]] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # of the outputs that are compressed
     links: dict[str, list[str]] = field(default_factory=dict)  # the kind, and then its numbers
+    surprises: dict[str, float] = field(default_factory=dict)  # by which to widen errors
 
 
 _LINKS: dict[str, type[Johnson | Censoring | Step]] = {

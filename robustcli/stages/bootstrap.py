@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from robustcli.adapters.solutions import decision_columns, points_of, read_model
+from robustcli.adapters.verdict import verdict_of
 from robustcli.arrays import Floats
+from robustcli.errors import Exit
 from robustcli.estimators.model import Model
 from robustcli.inference.decision_intervals import resampled
 from robustcli.inference.regions import confidence_regions
 from robustcli.pipeline.context import Context, Outcome
+from robustcli.pipeline.facts import budget_of
 from robustcli.problem.problem import Problem
 from robustcli.sampling.streams import stream
 from robustcli.store.exports import records
@@ -67,7 +70,21 @@ def execute(context: Context) -> Outcome:
     decisions = _decision_intervals(context, model, solutions[:1], others.optima)
     summary = options.model_dump() | {"intervals": records(table), "decisions": records(decisions)}
     tables = {"bootstrap": table, "bootstrap_draws": draws, "bootstrap_decisions": decisions}
-    return Outcome(tables, summary, warnings)
+    if options.method != "auto":  # the papers' resampling leaves out most sources of error
+        others = resampled(model, study.problem, points[0], "auto", options.resamples, rng)
+    fit = context.directory.provenance("model")
+    is_feasible = bool(solutions["_feasible"][0])
+    verdict = verdict_of(study, model, others, is_feasible, fit.summary if fit else {})
+    tables["verdict"] = pd.DataFrame([verdict])
+    summary["verdict"], is_settled = records(tables["verdict"])[0], verdict["_verdict"] == "settled"
+    if budget_of(study) is not None and not is_settled:
+        warnings.append(f"the answer is unsettled. {verdict['_reason']}")
+    return Outcome(
+        tables,
+        summary,
+        warnings,
+        Exit.POOR_FIT if options.require and not is_settled else Exit.DONE,
+    )
 
 
 def _decision_intervals(

@@ -26,6 +26,7 @@ from robustcli.runs.maker import RunMaker
 from robustcli.runs.tables import describe, describe_failures, matrix, read_runs
 from robustcli.simulators.identity import asks_for_seed, is_random
 from robustcli.store.exports import records
+from robustcli.store.journal import CONFIRM
 
 _ANOTHER_DECISION = {"met": "better", "broken": "worse", "unclear": "unclear"}
 
@@ -37,6 +38,7 @@ def execute(context: Context) -> Outcome:
     places = with_neighbours(optimum, allowed_of(study, decision_box(study)), options.neighbours)
     is_noisy = any(model.scatters) or is_random(study, context.directory)
     with RunMaker(context) as maker:
+        maker.journal.purpose = CONFIRM
         fresh = FreshRuns(study, model, places, options.runs, is_noisy)
         runs = maker.results(fresh.design)
         # It shows only now if the design's runs were made elsewhere.

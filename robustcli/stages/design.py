@@ -5,5 +5,13 @@ from robustcli.pipeline.context import Context, Outcome
 
 
 def execute(context: Context) -> Outcome:
-    design = build_design(context.study)
-    return Outcome({"design": design}, size_of(design), design_warnings(context.study, design))
+    study, known = context.study, 0
+    if study.budget is None:
+        design = build_design(study)
+    else:
+        from robustcli.adapters.top_up import design_within_budget
+
+        design, earlier = design_within_budget(context)
+        known = len(earlier)
+    summary = size_of(design) | ({"known": known} if known else {})
+    return Outcome({"design": design}, summary, [] if known else design_warnings(study, design))

@@ -23,9 +23,10 @@ from robustcli.inference.sensitivity import idle_factors
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.trends import DEGREES
 from robustcli.pipeline.context import Context, Outcome
-from robustcli.pipeline.facts import is_refined, tabulated_statistics
+from robustcli.pipeline.facts import is_refined, is_settling, tabulated_statistics
 from robustcli.problem.moments import REDUCTIONS
 from robustcli.problem.statistics import Statistic
+from robustcli.runs.finished import joined
 from robustcli.runs.tables import factor_columns, matrix, read_runs
 from robustcli.store.model_file import model_to_frame
 from robustcli.surrogates.base import FittedOutput, Validated
@@ -38,16 +39,20 @@ def execute(context: Context) -> Outcome:
     study = context.study
     observations, warnings = observe(context, _all_runs(context))
     observations = _with_compressions(context, _in_reduced_domain(context, observations))
-    fitter = Fitter(observations.data, fit_settings(observations))
+    surprises = _surprises(context, len(observations.runs))
+    fitter = Fitter(observations.data, replace(fit_settings(observations), surprises=surprises))
     fitted = {output: fitter.fit(output) for output in study.config.outputs}
     warnings += fit_warnings.about_failures(observations)
     warnings += fit_warnings.about_layout(observations, fitter.layout, fitter.interpolated)
     warnings += fit_warnings.about_randomness(observations)
-    warnings += fit_warnings.about_extrapolation(observations)
+    doubts = fit_warnings.about_extrapolation(observations)
     if fitter.approach == 2 or (fitter.interpolated and not study.has_history):
-        warnings += fit_warnings.about_coverage(observations)
+        doubts += fit_warnings.about_coverage(observations)
     for output, each in fitted.items():
-        warnings += fit_warnings.about_output(observations, output, each)
+        warnings += fit_warnings.about_wild_runs(observations, output, each)
+        doubts += fit_warnings.about_models(observations, each)
+    # A search leaves its model rough far from the answer, and the verdict tells if that matters.
+    warnings += [] if is_settling(study) else doubts
 
     model = model_of(observations.data, fitted)
     validated = [one for each in fitted.values() for one in each.models]
@@ -63,6 +68,10 @@ def execute(context: Context) -> Outcome:
         "models": list(map(_scores, validated)),
         "idle_factors": _idle_factors(observations, model, fitted),
         "missed": missed,
+        "doubts": doubts,
+        "surprises": surprises,
+        "runs": len(observations.runs),
+        "is_narrowed": observations.is_narrowed,
     }
     return Outcome(tables, summary, warnings, Exit.POOR_FIT if missed else Exit.DONE)
 
@@ -71,7 +80,15 @@ def _all_runs(context: Context) -> pd.DataFrame:
     runs = read_runs(context, "simulations")
     if not is_refined(context.study):
         return runs
-    return pd.concat([runs, context.directory.read("refinements")], ignore_index=True)
+    return joined(runs, context.directory.read("refinements"))
+
+
+def _surprises(context: Context, runs: int) -> dict[str, float]:
+    if not is_refined(context.study) or context.directory.provenance("forecasts") is None:
+        return {}
+    from robustcli.adapters.steps import surprises_of
+
+    return surprises_of(context.directory.read("forecasts"), runs)
 
 
 def _in_reduced_domain(context: Context, observations: Observations) -> Observations:

@@ -10,6 +10,7 @@ from robustcli._moved import moved_from
 from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
 from robustcli.pipeline.context import Context, Outcome
+from robustcli.runs.finished import with_other_runs
 from robustcli.runs.maker import RunMaker
 from robustcli.runs.replications import replicated, until_precise
 from robustcli.runs.tables import describe_failures, describe_run, read_runs, read_users_runs
@@ -24,18 +25,22 @@ def execute(context: Context) -> Outcome:
         runs = _look_up(study, design, study.file(table))
         return Outcome({"simulations": runs}, _counts(runs), this_time={"made": 0})
     design = replicated(study, design)
-    with RunMaker(context) as maker:
+    with RunMaker(context, study.budget) as maker:
         if context.results_from is not None:
             return _import(context, design, context.results_from, maker)
         for warning in kind_of(study).warnings(design):
             context.reporter.warn(warning)
-        runs, imprecise = until_precise(study, design, maker.results)
+        own, imprecise = until_precise(study, design, maker.results)
         seeded = asks_for_seed(study, maker.journal)
+    runs = with_other_runs(context, own, maker.journal)
     summary = _counts(runs) | {"journal": maker.journal.path.name}
-    summary |= {"waiting": summary["failed"], "seeded": seeded}
+    summary |= {"waiting": _counts(own)["failed"], "seeded": seeded}
+    if not len(runs):
+        cause = f"{maker.journal.spent:,} runs are spent, on other factors than the study has now"
+        raise study.error(("budget",), f"{cause}; raise it")
     if summary["failed"] == len(runs):
         raise RobustError(f"all {len(runs):,} runs failed. {maker.first_failure}")
-    if summary["failed"]:
+    if maker.first_failure:
         context.reporter.warn(maker.first_failure)
     warnings = [f"{text}; `simulate` tries them again" for text in describe_failures(study, runs)]
     return Outcome(
@@ -51,7 +56,7 @@ def _import(context: Context, design: pd.DataFrame, path: Path, maker: RunMaker)
     from robustcli.runs.imports import import_results
 
     imported = import_results(context, design, path, maker.journal)
-    runs = maker.recorded(design)
+    runs = with_other_runs(context, maker.recorded(design), maker.journal)
     waiting = runs["_error"] == NO_RESULT
     summary = _counts(runs[~waiting]) | {"runs": len(runs), "journal": maker.journal.path.name}
     summary["seeded"] = asks_for_seed(context.study, maker.journal)

@@ -3,7 +3,7 @@
 import json
 import os
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
@@ -13,6 +13,7 @@ import numpy as np
 from robustcli.errors import RobustError
 from robustcli.store.syncing import Syncer
 
+CONFIRM, BROUGHT = "confirm", "brought"  # purposes: to test an answer, and `refine --from`
 _ANY_SEED = -1
 
 
@@ -33,11 +34,15 @@ def _key(inputs: Mapping[str, float], seed: int | None, replication: int) -> byt
 class Journal:
     """A run whose simulator took no seed is recorded without one, and serves every seed.
 
-    A record with no outputs is a failure that was reported from elsewhere.
+    A record with no outputs is a failure: one that was reported from elsewhere, or that a budget
+    has paid for. What is recorded gets the `purpose`, if there is one.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.purpose = path, ""
+        self.spent = 0  # the runs recorded, repeated ones too, but not those of `confirm`
+        self.failures: dict[bytes, list[str]] = {}  # the status and the error, where known
+        self._purposes: dict[bytes, str] = {}
         self.has_seeds = False  # the simulator took one
         self._runs: dict[frozenset[str], dict[bytes, dict[str, float]]] = {}
         self._file: BinaryIO | None = None
@@ -61,7 +66,44 @@ class Journal:
             keys = run_keys(inputs, _ANY_SEED if seed is None else seed, replication)
             known.update(zip(keys, map(dict, record["outputs"]), strict=True))
         else:
-            known[_key(inputs, seed, replication)] = dict(record["outputs"])
+            keys = [_key(inputs, seed, replication)]
+            known[keys[0]] = dict(record["outputs"])
+        if "failure" in record:
+            self.failures[keys[0]] = record["failure"]
+        if purpose := record.get("purpose"):
+            self._purposes.update(dict.fromkeys(keys, purpose))
+        self.spent += len(keys) * (purpose != CONFIRM)
+
+    def keys_of(
+        self, inputs: Mapping[str, Any], seeds: Any, replications: Any
+    ) -> list[bytes | None]:
+        """Of the records that `find_all` gives, so that two spellings of a run are known as one."""
+        runs = self._runs.get(frozenset(inputs), {})
+        pairs = zip(
+            *(
+                run_keys(inputs, own, replications)
+                for own in (seeds, 0 * np.asarray(seeds) + _ANY_SEED)
+            ),
+            strict=True,
+        )
+        recorded = ([key for key in pair if key in runs] for pair in pairs)
+        return [max(keys, key=lambda key: bool(runs[key]), default=None) for keys in recorded]
+
+    def listed(self, names: Sequence[str], purposes: Collection[str]) -> dict[str, Any]:
+        """The runs with these inputs as columns, in an order that no timing affects.
+
+        `_seed` is negative where any seed would do.
+        """
+        known = self._runs.get(frozenset(names), {})
+        keys = sorted(key for key in known if self._purposes.get(key, "") in purposes)
+        table = np.frombuffer(b"".join(keys)).reshape(len(keys), len(names) + 2)
+        return dict(zip([*sorted(names), "_seed", "_replication"], table.T, strict=True))
+
+    def record_failure(
+        self, inputs: Mapping[str, float], seed: int, replication: int, cause: list[str]
+    ) -> None:
+        run = {"inputs": inputs, "seed": seed, "replication": replication}
+        self._append(run | {"copied": True, "failure": cause}, {})
 
     def find(self, inputs: Mapping[str, float], seed: int, replication: int) -> dict[str, float]:
         """The outputs of a finished run, and none if there is no such run."""
@@ -109,7 +151,7 @@ class Journal:
         self._append(runs | ({"copied": True} if copied else {}), outputs)
 
     def _append(self, runs: dict[str, Any], outputs: Any) -> None:
-        record = runs | {"outputs": outputs}
+        record = runs | ({"purpose": self.purpose} if self.purpose else {}) | {"outputs": outputs}
         try:
             file = self._file or self._open()
             file.write(json.dumps(record).encode() + b"\n")

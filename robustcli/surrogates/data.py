@@ -60,6 +60,10 @@ class Dataset:
     def inputs(self) -> Floats:
         return np.hstack([self.decisions, self.conditions])
 
+    def to_unit(self, values: Floats) -> Floats:
+        """Of other runs."""
+        return Box(self.box.axes + self.environment.box.axes).to_unit(values)
+
     @cached_property
     def distances(self) -> Floats:
         """How far each run's decisions lie outside the box, in its widths."""

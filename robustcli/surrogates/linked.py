@@ -18,6 +18,7 @@ from robustcli.surrogates.base import (
     student_scales,
     thinned,
 )
+from robustcli.surrogates.transformed import Transformed
 
 _MOST_SCENARIOS = 512  # of one weighted sum, whose error takes their square
 
@@ -94,6 +95,12 @@ def leaves(
     surrogate: Surrogate, point: Floats, conditions: Floats, weights: Floats
 ) -> Iterator[tuple[Surrogate, Floats]]:
     """The fitted surfaces behind a weighted sum, each with the weights that its errors have."""
+    if isinstance(surrogate, Transformed):
+        slopes = surrogate.transform.inverse_slope(
+            surrogate.inner.at(conditions).table(point[None])
+        )
+        yield from leaves(surrogate.inner, point, conditions, weights * slopes[0])
+        return
     if not isinstance(surrogate, Linked):
         yield surrogate, weights
         return

@@ -1,0 +1,130 @@
+"""How much doubt the plausible truths leave about an answer: in its objective, and in its limits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustcli.arrays import Floats
+from robustcli.estimators.model import Model, surfaces_of
+from robustcli.estimators.tails import TailEstimator
+from robustcli.inference.decision_intervals import Contest, Resampled
+from robustcli.problem.expressions import statistics_in
+from robustcli.problem.problem import Constraint, Problem
+from robustcli.problem.statistics import Statistic
+from robustcli.problem.tails import probability, quantile
+from robustcli.solver.functions import functions_of
+from robustcli.tuning import BudgetTuning
+
+LEEWAY = 0.03  # of a limit, by which the truth may pass it
+LEEWAY_OF_A_CHANCE = 0.5  # of the chance of failure
+_NEAR_ZERO = 0.01  # of the objective's spread over the decisions
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How far from the best objective is good enough."""
+
+    value: float = 0.01
+    is_relative: bool = True
+
+    def at(self, level: float, spread: float) -> float:
+        if not self.is_relative:
+            return self.value
+        return self.value * (abs(level) if abs(level) > _NEAR_ZERO * spread else spread)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A function is the objective (0) or a constraint, in the units in which it was resampled."""
+
+    regret: float  # an upper bound, in the objective's own units
+    tolerance: float  # in the same
+    leeways: Floats  # by function: the regret or the excess that is still good enough
+    excesses: Floats  # (resample, function), of the answer: its regret, and each limit's excess
+    confidence: float
+    is_feasible: bool  # by the model
+    chance_of_feasible: float  # that some decision truly keeps all limits
+
+    def is_settled(self, share: float = 1.0) -> bool:
+        """If only this `share` of each leeway counts."""
+        if not self.is_feasible:
+            return self.chance_of_feasible <= share**2 * (1 - self.confidence)
+        is_wrong = (self.excesses > share * self.leeways).any(axis=1)
+        return bool(is_wrong.mean() <= 1 - self.confidence + _ROUNDING)
+
+    @property
+    def shortfalls(self) -> Floats:
+        """By function: its upper bound, over its leeway."""
+        bounds = np.quantile(self.excesses, self.confidence, axis=0, method="higher")
+        return np.asarray(bounds.clip(0) / self.leeways.clip(1e-100))
+
+
+def trusted_share(model: Model) -> float:
+    """Of each leeway. Errors that were widened for surprises may well have been widened too little."""
+    surprises = (surface.surprise for surface in surfaces_of(model).values())
+    return min(BudgetTuning.borne_out / max(surprises, default=1.0), 1.0)
+
+
+def doubt_of(
+    found: Resampled, problem: Problem, tolerance: Tolerance, confidence: float, is_feasible: bool
+) -> Doubt:
+    """`problem` is as it was asked."""
+    first, optimum = found.contests[0], found.contests[0].points[0]
+    widest = max(found.contests, key=lambda each: float(np.quantile(each.regrets, confidence)))
+    excesses = np.column_stack([widest.regrets, widest.levels[:, 0, 1:]])
+    level = float(functions_of(found.model, found.problem).values(optimum[None])[0, 0])
+    regret = float(np.quantile(excesses[:, 0], confidence, method="higher"))
+    spreads = _spreads(first)
+    if found.problem.objective == problem.objective:
+        allowed = in_draws = tolerance.at(level, spreads[0])
+    else:
+        margin = _Margin(found, found.problem.objective.expression, optimum)
+        level, side = margin.chance(0.0), -problem.objective.sign
+        allowed = tolerance.at(level, 0.0)
+        regret = abs(margin.chance(side * regret) - level)
+        in_draws = abs(margin.level(level + side * allowed) - margin.level(level))
+    pairs = zip(problem.constraints, found.problem.constraints, spreads[1:], strict=True)
+    leeways = [_leeway(found, asked, own, optimum, spread) for asked, own, spread in pairs]
+    feasible = ((each.levels[..., 1:] <= 0).all(axis=2).any(axis=1) for each in found.contests)
+    chance = max(float(each.mean()) for each in feasible)
+    return Doubt(
+        regret, allowed, np.array([in_draws, *leeways]), excesses, confidence, is_feasible, chance
+    )
+
+
+def _spreads(contest: Contest) -> Floats:
+    """Of each function over the decisions, which a few huge values do not distort."""
+    scattered = np.median(contest.levels, axis=0)[-len(contest.points) // 3 :]
+    return np.asarray(np.ptp(np.quantile(scattered, [0.05, 0.75], axis=0), axis=0))
+
+
+def _leeway(
+    found: Resampled, asked: Constraint, resampled: Constraint, optimum: Floats, spread: float
+) -> float:
+    if not statistics_in(asked.expression):
+        return math.inf  # the solver keeps it exactly
+    if asked.chance is None:
+        return LEEWAY * (abs(asked.bound) or spread)
+    room = LEEWAY_OF_A_CHANCE * min(asked.bound, 1 - asked.bound)
+    if resampled == asked:
+        return max(room, 0.0)
+    margin = _Margin(found, resampled.expression, optimum)
+    return abs(margin.level(asked.bound + asked.sign * room) - margin.level(asked.bound))
+
+
+class _Margin:
+    """Between an event's chance and the quantiles of its margin, at one decision."""
+
+    def __init__(self, found: Resampled, stand_in: object, point: Floats) -> None:
+        assert isinstance(stand_in, Statistic)
+        estimator = found.model.estimator(stand_in)
+        assert isinstance(estimator, TailEstimator)
+        self._row, self._weights = estimator.table(point[None]), estimator.rule.scenarios.weights
+
+    def chance(self, shift: float) -> float:
+        return float(probability(self._row, self._weights, shift, False)[0][0])
+
+    def level(self, chance: float) -> float:
+        return float(quantile(self._row, self._weights, min(max(chance, 0), 1), False)[0][0])

@@ -1,0 +1,152 @@
+"""Runs that no present design asked for: earlier ones of this simulator, and those from elsewhere."""
+
+import itertools
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustcli.arrays import Floats
+from robustcli.config.study import Study, error_name
+from robustcli.pipeline.context import Context
+from robustcli.runs.ledger import runs_in, with_recorded
+from robustcli.runs.tables import check_domain, matrix, reported_ok, runs_frame, with_results
+from robustcli.store.journal import BROUGHT, Journal
+from robustcli.store.step_log import StepLog
+from robustcli.store.tables import read_table
+
+_LOGGED = ("_replication", "_seed", "_weight")
+
+
+def steps_of(journal: Journal) -> StepLog:
+    """All that a `budget` has asked of this simulator, whatever the config was then."""
+    return StepLog(journal.path.with_name(f"steps-{journal.path.name}"))
+
+
+def as_logged(study: Study, design: pd.DataFrame) -> dict[str, list[Any]]:
+    return {name: design[name].tolist() for name in (*study.factors, *_LOGGED)}
+
+
+def from_log(study: Study, columns: Mapping[str, list[Any]]) -> pd.DataFrame | None:
+    """None for the runs of a study with other factors."""
+    if columns.keys() != {*study.factors, *_LOGGED}:
+        return None
+    values = {name: np.array(columns[name], dtype=float) for name in study.factors}
+    return runs_frame(study, values, **{name: np.array(columns[name]) for name in _LOGGED})
+
+
+def journal_keys(study: Study, journal: Journal, runs: pd.DataFrame) -> list[bytes | None]:
+    own = runs_in(runs, list(study.factors))
+    return journal.keys_of(own.inputs, own.seeds, own.replications)
+
+
+def finished_runs(
+    study: Study, journal: Journal, beside: pd.DataFrame, purposes: Collection[str] = ("", BROUGHT)
+) -> pd.DataFrame:
+    """With their results, and numbered on from `beside`, whose own runs are left out."""
+    steps = steps_of(journal).steps if "" in purposes else []
+    logged = (from_log(study, step["runs"]) for step in steps)
+    frames = [each for each in logged if each is not None]
+    runs = pd.concat([*frames, _listed(study, journal, purposes)], ignore_index=True)
+    seen, firsts = {None, *journal_keys(study, journal, beside)}, dict[bytes | None, int]()
+    for row, key in enumerate(journal_keys(study, journal, runs)):
+        firsts.setdefault(key, row)
+    runs = numbered_after(study, beside, runs.iloc[[firsts[k] for k in firsts if k not in seen]])
+    return with_recorded(study, runs, journal, {})
+
+
+def _listed(study: Study, journal: Journal, purposes: Collection[str]) -> pd.DataFrame:
+    columns = journal.listed(study.inputs, purposes)
+    seeds, replications = (columns.pop(n).astype(np.int64) for n in ("_seed", "_replication"))
+    runs = runs_frame(study, _with_errors(study, columns), _replication=replications)
+    return runs.assign(_seed=np.where(seeds < 0, runs["_seed"], seeds))
+
+
+def _with_errors(study: Study, inputs: Mapping[str, Floats]) -> dict[str, Floats]:
+    """What the simulator was given, as the nearest decision and the error that makes up the rest."""
+    values = dict(inputs)
+    for name, decision in study.config.decisions.items():
+        if decision.error is not None:
+            given, fixed = inputs[name], study.constants.get(error_name(name))
+            nearest = (given.round() if decision.whole else given).clip(*decision.bounds)
+            values[name] = nearest if fixed is None else given - fixed
+            values[error_name(name)] = given - values[name]
+    return values
+
+
+def numbered_after(study: Study, runs: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A point or a scenario that `runs` has keeps its number."""
+
+    def numbers(key: str, names: list[str]) -> np.ndarray:
+        old, places = (list(map(tuple, matrix(each, names).tolist())) for each in (runs, new))
+        known = dict(zip(old, runs[key].tolist(), strict=True))
+        following = itertools.count(max(known.values(), default=-1) + 1)
+        known |= {place: next(following) for place in dict.fromkeys(places) if place not in known}
+        return np.array([known[place] for place in places], dtype=np.int64)
+
+    return new.reset_index(drop=True).assign(
+        _run=runs["_run"].to_numpy().max(initial=-1) + 1 + np.arange(len(new)),
+        _point=numbers("_point", study.free_decisions),
+        _scenario=numbers("_scenario", study.uncertain_factors),
+    )
+
+
+def joined(*tables: pd.DataFrame) -> pd.DataFrame:
+    """An empty one must not change the others' types."""
+    return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
+
+
+def read_runs_made_elsewhere(study: Study, path: Path) -> pd.DataFrame:
+    """At any points. A row with no result has not been run yet, unless its `_status` says so."""
+    outputs, errors = list(study.config.outputs), list(study.factors.keys() - {*study.inputs})
+    fixed = [n for n in study.inputs if n in study.constants and error_name(n) not in errors]
+    needed = [name for name in study.inputs if name not in fixed]
+    table = read_table(path, needed + outputs, [*fixed, *errors, "_status"])
+    inputs = {name: np.full(len(table.rows), study.constants[name]) for name in fixed}
+    for name in (name for name in study.inputs if name in table.columns):
+        inputs[name] = table.numbers(name)
+        if error_name(name) in table.columns:
+            inputs[name] = inputs[name] + table.numbers(error_name(name))
+        else:
+            check_domain(study, table, name, inputs[name])
+    repeats = pd.DataFrame(inputs).groupby(list(inputs)).cumcount().to_numpy()
+    design = runs_frame(study, _with_errors(study, inputs), _replication=repeats)
+    results = {name: table.numbers(name, gaps=True) for name in outputs}
+    is_blank = np.isnan(list(results.values())).all(axis=0) & reported_ok(table)
+    return with_results(design, results, reported_ok(table))[~is_blank].reset_index(drop=True)
+
+
+def with_other_runs(context: Context, runs: pd.DataFrame, journal: Journal) -> pd.DataFrame:
+    """The design's runs, and those that `budget` and `design.start` add. `_origin` tells which."""
+    study, start = context.study, context.study.config.design.start
+    if study.budget is None and start is None:
+        return runs
+    runs = runs.assign(_origin="design")
+    if study.budget is not None:
+        runs = joined(runs, finished_runs(study, journal, runs).assign(_origin="earlier"))
+    if start is not None:
+        given = read_runs_made_elsewhere(study, study.file(start))
+        runs = joined(runs, numbered_after(study, runs, given).assign(_origin="start"))
+    return runs
+
+
+def bring_in(study: Study, path: Path, journal: Journal) -> int:
+    """Journal the table's runs, and say how many were new. Another result is a replication."""
+    table, outputs, new = read_runs_made_elsewhere(study, path), list(study.config.outputs), 0
+    journal.purpose, seen = BROUGHT, set()
+    rows = zip(runs_in(table, list(study.factors)), table.to_dict("records"), strict=True)
+    for run, row in rows:
+        results = {name: row[name] for name in outputs} if row["_status"] == "ok" else {}
+        for replication in itertools.count():
+            key = journal.keys_of(run.inputs, [run.seed], replication)[0]
+            known = journal.find(run.inputs, run.seed, replication)
+            if key is None or (results and not known):
+                journal.record(run.inputs, None, replication, results)
+                new += 1
+            elif key in seen or any(known.get(n) != value for n, value in results.items()):
+                continue
+            seen.add(journal.keys_of(run.inputs, [run.seed], replication)[0])
+            break
+    return new

@@ -1,0 +1,178 @@
+"""The policy of `budget`: the runs that do most to settle the answer, and some that explore."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from robustcli.arrays import Flags, Floats
+from robustcli.estimators.focus import needs_focus, roughly_around, smoothed
+from robustcli.estimators.model import Model
+from robustcli.inference.decision_intervals import Resampled, closed_in
+from robustcli.inference.extrapolation import unseen
+from robustcli.inference.verdict import Tolerance, doubt_of, trusted_share
+from robustcli.problem.problem import Problem
+from robustcli.sampling.allowed import Allowed
+from robustcli.sampling.streams import stream
+from robustcli.sequential.candidates import SAME_RUN, best_so_far
+from robustcli.sequential.forecasts import forecasts
+from robustcli.sequential.learning import Learning, Question, revealed
+from robustcli.sequential.local_model import LocalModel
+from robustcli.sequential.policy import Policy, Proposal
+from robustcli.sequential.questions import questions_of
+from robustcli.sequential.state import SearchState
+from robustcli.solver.functions import functions_of
+from robustcli.surrogates.data import Dataset
+from robustcli.tuning import BudgetTuning, SequentialTuning
+
+_RESAMPLES = 300
+_EFFORT = 0.4
+_AIMED, _SPREAD = 500, 200  # candidates
+_FOCUS_ROUNDS = 3
+_NEAR = 0.05  # in the unit box: a rule serves this far from its decision
+
+
+class SettlingPolicy(Policy):
+    """With `settings.batch` 0, the runs grow by a fixed share at each step."""
+
+    def __init__(
+        self, local: LocalModel, allowed: Allowed, tolerance: Tolerance, confidence: float
+    ) -> None:
+        super().__init__(local, allowed)
+        self._tolerance, self._confidence = tolerance, confidence
+
+    def propose(self, data: Dataset, state: SearchState, number: int) -> Proposal:
+        local, rng = self.local, stream(self.local.seed, f"settle {len(data)}")
+        if state.problem != local.problem_text:
+            state = replace(local.start(), surprises=state.surprises)
+        model, state = local.fit(data, state)
+        model, problem, best = self._optimum(model, state, rng)
+        found = closed_in(model, problem, best, "auto", _RESAMPLES, rng, _EFFORT)
+        levels = functions_of(model, problem).values(best[None])[0]
+        excess = levels[1:] - problem.limits
+        is_feasible = bool(
+            (
+                excess
+                <= 1e-3 * found.contests[0].levels[:, 0, 1:].std(axis=0)
+                + 1e-9 * np.abs(problem.limits)
+            ).all()
+        )
+        doubt = doubt_of(found, local.problem, self._tolerance, self._confidence, is_feasible)
+        share = BudgetTuning.share_of_leeway * trusted_share(model)
+        is_settled = doubt.is_settled(share) and not unseen(found)
+        runs = max(BudgetTuning.growth * len(data), BudgetTuning.fewest_forecasts * is_settled)
+        size = self._settings.batch or math.ceil(runs / self._settings.replications)
+        values = self._chosen(data, found, questions_of(found, doubt, rng), size, is_settled, rng)
+        if problem.objective != local.problem.objective:
+            adapting = replace(model, rules={}, adapts_rules=True)
+            levels = functions_of(adapting, Problem(local.problem.objective)).values(best[None])[0]
+        return Proposal(
+            values=values,
+            best=model.box.settle(best),
+            objective=float(local.problem.objective.sign * levels[0]),
+            is_feasible=is_feasible,
+            criterion="auto" if is_feasible else "feasibility",
+            gain=doubt.regret,
+            state=replace(state, best=best.tolist(), first_gain=state.first_gain or doubt.regret),
+            forecasts=forecasts(model, data.to_unit(values), {}),
+            is_settled=is_settled,
+        )
+
+    def _optimum(
+        self, model: Model, state: SearchState, rng: np.random.Generator
+    ) -> tuple[Model, Problem, Floats]:
+        """With the fixed rules and the smooth problem by which it was found."""
+        problem, previous = self.local.problem, np.reshape(state.best or [], (-1, len(model.box)))
+        if not needs_focus(model, problem):
+            return model, problem, best_so_far(model, problem.with_quantiles(), previous, rng)
+        adapting = replace(model, adapts_rules=True)
+        anchors = [*previous] or [np.full(len(model.box), 0.5)]
+        for _ in range(_FOCUS_ROUNDS):
+            smooth = smoothed(adapting, problem, anchors[-1])
+            model = roughly_around(adapting, smooth.statistics, anchors[-2:])
+            anchors.append(best_so_far(model, smooth, np.array(anchors), rng))
+            if np.abs(anchors[-1] - anchors[-2]).max() < _NEAR:
+                break
+        return replace(model, adapts_rules=False), smooth, anchors[-1]
+
+    def _chosen(
+        self,
+        data: Dataset,
+        found: Resampled,
+        questions: list[Question],
+        size: int,
+        is_settled: bool,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """In their own units. A run that explores trusts no model, and so also tests it."""
+        model, width = found.model, len(found.model.box)
+        values, is_spread = self._candidates(data, found, questions, size, rng)
+        outputs = [model.response(name).surrogate(None) for name in model.outputs]
+        runs, no_runs = data.to_unit(values), np.hsplit(data.inputs[:0], [width])
+        leaves = [leaf for each in outputs for leaf, _ in revealed(each, *no_runs)]
+        places, made = (leaves[0].inputs(*np.hsplit(x, [width])) for x in (runs, data.inputs))
+        distances = cdist(places, made)
+        nearest, success = distances.min(axis=1), _success(distances, data.ok)
+        may_repeat = data.is_random or any(model.scatters)
+        learning, chosen = Learning(outputs, questions, runs, width), list[int]()
+        if not may_repeat and _may_be_random(data, [leaf.surface.noise for leaf in leaves]):
+            size, again = size - 1, data.values[data.ok][-1:]
+        else:
+            again = data.values[:0]
+        period = BudgetTuning.exploring_every // (1 + is_settled)
+        while len(chosen) < size and (is_open := may_repeat | (nearest > SAME_RUN)).any():
+            explores = (len(data) + len(chosen)) % period == 0 and (is_open & is_spread).any()
+            scores = nearest * is_spread if explores else learning.scores()
+            chosen.append(at := int(np.argmax(np.where(is_open, scores * success, -1))))
+            learning.take(at)
+            nearest = np.minimum(nearest, np.linalg.norm(places - places[at], axis=1))
+        return np.vstack([again, values[chosen]])
+
+    def _candidates(
+        self,
+        data: Dataset,
+        found: Resampled,
+        questions: list[Question],
+        size: int,
+        rng: np.random.Generator,
+    ) -> tuple[Floats, Flags]:
+        """Around what the questions rest on, and spread like a design's, which are marked."""
+        box, environment, best = data.box, data.environment, found.contests[0].points[0]
+        aimed, spread = max(_AIMED, 4 * size), max(_SPREAD, 2 * size)
+        points = rng.random((aimed + spread, len(box)))
+        scenarios = environment.spread(rng.random((aimed + spread, len(environment))))[0]
+        terms = [(term, each.importance) for each in questions for term in each.terms]
+        shares = np.array([share for _, share in terms])
+        points[:aimed] = best
+        for row, at in enumerate(
+            rng.choice(len(terms), aimed, p=shares / shares.sum()) if terms else ()
+        ):
+            term = terms[at][0]
+            points[row] = term.point
+            if row % 3:  # the rest keep a design's scenario, which has fuller tails
+                own = rng.choice(
+                    len(term.weights), p=np.abs(term.weights) / np.abs(term.weights).sum()
+                )
+                scenarios[row] = environment.from_unit(term.conditions[own : own + 1])[0]
+        radii = np.exp(rng.uniform(*np.log(BudgetTuning.radii), (aimed // 2, 1)))
+        points[: aimed // 2] += radii * rng.standard_normal((aimed // 2, len(box)))
+        points = box.snap(points.clip(0, 1))
+        if not (holds := self._allowed.holds(points)).all():
+            pool, lacking = self._allowed.pool(20, rng), np.flatnonzero(~holds)
+            points[lacking] = (
+                pool[cdist(points[lacking], pool).argmin(axis=1)] if len(pool) else best
+            )
+        return np.hstack([box.settle(points), scenarios]), np.arange(len(points)) >= aimed
+
+
+def _success(distances: Floats, ok: Flags) -> Floats:
+    """Beside a failure and far from any success, no lesson must tempt."""
+    to_success, to_failure = (distances[:, own].min(axis=1, initial=np.inf) for own in (ok, ~ok))
+    power = SequentialTuning.failure_sharpness
+    return np.asarray((1 + (to_success / to_failure.clip(1e-9)) ** power) ** -power)
+
+
+def _may_be_random(data: Dataset, noises: list[float]) -> bool:
+    """A program may draw its own seeds. One repeated run tells its noise from a model's misfit."""
+    return any(noises) and not data.replications.any()
