@@ -72,6 +72,7 @@ class LatentTuning:
     least_bending = 10.0  # a transform's largest slope over its smallest: the results span a decade
     most_noise = 0.3  # a std on the logarithmic scale; above it, the mean depends on its shape
     sure_across = 0.01  # 1 - Q2, below which a transformed table is interpolated between scenarios
+    clear_gap = 3.0  # in stds of the results on either side; then the smooth model must win clearly
     negligible_miss = 1e-4  # of the results' std; below it, no kink or step is looked for
     share_of_miss = 0.7  # of the smooth model's mean error, below which a kink or a step is taken
 
@@ -169,7 +170,7 @@ class BudgetTuning:
     first_per_input = 4  # the first design has so many runs for each input, and as many again
     most_in_first = 0.5  # of the budget
     growth = 0.15  # of the runs so far, which a step adds
-    growth_between_choices = 1.05  # of the runs; until then, a fit starts from the last
+    growth_between_choices = 1.3  # of the runs; until then, a fit starts from the last
     exploring_every = 4  # runs, one of which fills the widest gap; twice as many test a verdict
     rivals = 8  # that are drawn at each step
     most_threat = 10.0  # in tolerances; a larger regret does not make a rival likelier to be drawn

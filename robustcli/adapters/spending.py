@@ -1,4 +1,4 @@
-"""`refine` under a `budget`. The journal is its memory, so any edit of the config keeps every run."""
+"""`refine` under a `budget`. The journal is its memory, so no edit of the config loses a run."""
 
 import time
 from collections.abc import Mapping
@@ -81,6 +81,11 @@ class Spending:
         ]
 
     @property
+    def refinements(self) -> pd.DataFrame:
+        chosen = self.added["_run"].isin([run for _, made in self._made for run in made["_run"]])
+        return self.added.assign(_origin=np.where(chosen, "refine", "earlier"))
+
+    @property
     def further(self) -> int:
         """The runs that steps have made."""
         return sum(len(made) for _, made in self._made)
@@ -153,10 +158,5 @@ def spend(context: Context, first: pd.DataFrame, maker: RunMaker) -> Search:
             spending.update()
             for _ in range(maker.journal.spent - before):
                 advance()
-    added = spending.added.assign(_origin=_origins(spending))
+    added = spending.refinements
     return Search(spending.policy, added, spending.trace, spending.forecasts, spending.state, stop)
-
-
-def _origins(spending: Spending) -> list[str]:
-    chosen = {run for _, made in spending._made for run in made["_run"]}
-    return ["refine" if run in chosen else "earlier" for run in spending.added["_run"]]

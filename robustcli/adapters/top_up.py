@@ -46,7 +46,7 @@ def missing(study: Study, planned: pd.DataFrame, known: pd.DataFrame, room: int)
     # Where a model can be fitted already, the search is left its half.
     most = room // (each * study.replications[1] // study.replications[0])
     count = min(max(lacking, min(int(outside.sum()), most // 2)), most)
-    nearest, chosen = cdist(points, runs).min(axis=1, initial=1e9), []
+    nearest, chosen = cdist(points, runs).min(axis=1, initial=1e9), list[int]()
     while len(chosen) < count and nearest.max() > 0:
         chosen.append(int(np.argmax(nearest + outside * (nearest > 0))))
         nearest = np.minimum(nearest, np.linalg.norm(points - points[chosen[-1]], axis=1))

@@ -115,7 +115,7 @@ class _Words:
         shortfall, criterion = doubt.shortfalls[function] / share, problem.criteria[function]
         if not doubt.is_feasible:
             chance = f"{doubt.chance_of_feasible:.0%}"
-            reason = f"No decision seems to keep the limits, but there is a chance of {chance} that one does"
+            reason = f"No decision seems to keep the limits, but one may, with a chance of {chance}"
             shortfall, criterion = 2.0, problem.criteria[max(function, 1)]
         elif doubt.is_settled():
             reason = (
@@ -135,7 +135,7 @@ class _Words:
         model, otherwise = self._model, ", or raise optimize.tolerance" * is_objective
         if any(map(self._rests_on_history, statistics)):
             times = min(shortfall**2, _MOST_TIMES)
-            return f"Runs cannot mend this, as the history is too short: it takes about {times:.2g} times the observations{otherwise}"
+            return f"More runs will not help: get a history {times:.2g} times as long{otherwise}"
         outputs = list(dict.fromkeys(name for each in statistics for name in each.outputs))
         causes = [cause for name in outputs if (cause := _difficulty(model, name))]
         times = min(shortfall ** (1 / _RATES[not causes]), _MOST_TIMES)
@@ -154,7 +154,7 @@ class _Words:
         if (budget := budget_of(study)) is not None:
             if budget >= self._runs + count:
                 return f"make about {count:,} more runs, for which the budget has room"
-            return f"make about {count:,} more runs by raising budget to {max(budget, self._runs) + count:,}"
+            return f"raise budget by about {count:,} runs"
         key = (
             "a larger refine.budget"
             if is_refined(study) and not is_aimed

@@ -142,6 +142,10 @@ def check(invocation: Invocation, trial: bool) -> int:
     invocation.show(f"{path} is valid: {size(summary)}, {summary['to_make']:,} still to make")
     for step, count in summary.get("further", {}).items():
         invocation.show(f"  and up to {count:,} more for {step}")
+    if "budget" in summary:
+        invocation.show(f"  {summary['spent']:,} of the budget of {summary['budget']:,} are spent")
+    if "start" in summary:
+        invocation.show(f"  design.start adds {summary['start']:,} runs that cost nothing")
     if made := summary["trial"]:
         inputs, outputs = describe(made["inputs"]), describe(made["outputs"])
         invocation.show(f"Trial: {inputs} gave {outputs} in {made['seconds']:.2g} s, with start-up")

@@ -1,5 +1,6 @@
 """Each stage's summary, as a person reads it."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Callable
@@ -27,7 +28,8 @@ def size(summary: Summary) -> str:
 
 
 def _design(study: Study, summary: Summary) -> str:
-    return f"Design: {size(summary)}"
+    known = summary.get("known", 0)
+    return f"Design: {size(summary)}" + f", beside {known:,} that are made already" * bool(known)
 
 
 def _simulate(study: Study, summary: Summary) -> str:
@@ -45,7 +47,14 @@ def _simulate(study: Study, summary: Summary) -> str:
 def _refine(study: Study, summary: Summary) -> str:
     failed = f", {summary['failed']:,} failed" * bool(summary["failed"])
     made = f"{summary['runs']:,} runs in {summary['steps']:,} steps"
-    return f"Refinements: {made}{failed}; {summary['stopped']}"
+    text = f"Refinements: {made}{failed}; {summary['stopped']}"
+    if "imported" in summary:
+        text = (
+            f"Refinements: {summary['runs']:,} runs{failed}, {summary['imported']:,} brought in now"
+        )
+    if "spent" in summary:
+        text += f"\nBudget: {summary['spent']:,} of {summary['budget']:,} runs spent"
+    return text
 
 
 def _fit(study: Study, summary: Summary) -> str:
@@ -215,6 +224,9 @@ def _bootstrap(study: Study, summary: Summary) -> str:
         parts.append(
             f"Where the true optimum lies, with {level} confidence for each decision\n{table}"
         )
+    if verdict := summary.get("verdict"):
+        lines = (textwrap.wrap(verdict[key], 98) for key in ("_reason", "_advice"))
+        parts.append("\n  ".join([f"Verdict: {verdict['_verdict']}", *itertools.chain(*lines)]))
     return "\n\n".join(parts)
 
 

@@ -52,7 +52,11 @@ class MomentEstimator(Estimator):
         return float(values[0]), slopes[0]
 
     def linearization(self, point: Floats) -> Linearization:
-        fine = self.response.integration.fine
+        integration, is_linked = (
+            self.response.integration,
+            isinstance(self.response, LinkedResponse),
+        )
+        fine = (integration if is_linked else integration.small).fine  # a link thins by its slopes
         row = self.surrogate.at(fine.values).table(point[None])[0]
         return Linearization(fine.values, sensitivities(self._kinds, row, fine)[0])
 

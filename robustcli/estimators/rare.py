@@ -17,7 +17,7 @@ from robustcli.sampling.streams import stream
 from robustcli.surrogates.base import Surrogate
 from robustcli.tuning import RareTuning
 
-_WALKERS, _ROUGH_WALKERS = 3200, 512
+_WALKERS, _ROUGH_WALKERS = 4096, 1024
 _COUNTS, _ROUGH_COUNT = (4096, 16384, 16384, 32768, 65536), 512
 
 
@@ -62,7 +62,7 @@ def focus_at(dense: TailEstimator, point: Floats, is_rough: bool = False) -> Foc
         stream(dense.quadrature.seed, "walk"),
     )
     # More factors have room for more regions, and chance soon empties one that has few walkers.
-    walkers = _ROUGH_WALKERS if is_rough else _WALKERS * min(math.ceil(dimensions / 5), 4)
+    walkers = _ROUGH_WALKERS if is_rough else _WALKERS * min(math.ceil(dimensions / 6), 3)
     return Focus(tail, harm, adapted(harm, dimensions, tail.bound, tail.chance, walkers, rng))
 
 

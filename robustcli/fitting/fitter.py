@@ -63,6 +63,8 @@ class Fitter:
         if data.errors and isinstance(self.layout, Scattered) and not settings.is_polynomial:
             sums = Sums.of(data)
             self.layout = Scattered(sums.as_simulated(self._data))
+        if isinstance(self.layout, Crossed):
+            self.integration = self.integration.small  # it only judges the design's scenarios
         self._scenarios, self.interpolated = self._choose_scenarios()
         self._task = FitTask(
             in_own_units=data,
@@ -195,7 +197,7 @@ class Fitter:
         else:
             table = joint.surrogate(None).at(scenarios.values).table(points)
         return fit_crossed(
-            points, np.ascontiguousarray(table), scenarios, self.integration, options
+            points, np.ascontiguousarray(table), scenarios, self.integration.small, options
         )
 
 

@@ -6,10 +6,11 @@ candidates close in on the winners over a few rounds.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from robustcli.arrays import Floats, Ints, distinct_points, distinct_rows
+from robustcli.arrays import Flags, Floats, Ints, distinct_points, distinct_rows
 from robustcli.estimators.base import Resampling
 from robustcli.estimators.focus import (
     around,
@@ -44,6 +45,10 @@ class Contest:
     winners: Ints  # of each resample. With no feasible point, the least violating
 
     @property
+    def is_feasible(self) -> Flags:
+        return np.asarray((self.levels[..., 1:] <= 0).all(axis=-1))
+
+    @cached_property
     def regrets(self) -> Floats:
         """In each resample, by how much the best feasible point beats the first."""
         return regrets_of(self.levels)

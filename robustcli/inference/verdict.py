@@ -1,4 +1,4 @@
-"""How much doubt the plausible truths leave about an answer: in its objective, and in its limits."""
+"""How much doubt the plausible truths leave about an answer's objective, and about its limits."""
 
 import math
 from dataclasses import dataclass
@@ -62,7 +62,7 @@ class Doubt:
 
 
 def trusted_share(model: Model) -> float:
-    """Of each leeway. Errors that were widened for surprises may well have been widened too little."""
+    """Of each leeway. Errors that were widened for surprises may have been widened too little."""
     surprises = (surface.surprise for surface in surfaces_of(model).values())
     return min(BudgetTuning.borne_out / max(surprises, default=1.0), 1.0)
 
@@ -87,7 +87,7 @@ def doubt_of(
         in_draws = abs(margin.level(level + side * allowed) - margin.level(level))
     pairs = zip(problem.constraints, found.problem.constraints, spreads[1:], strict=True)
     leeways = [_leeway(found, asked, own, optimum, spread) for asked, own, spread in pairs]
-    feasible = ((each.levels[..., 1:] <= 0).all(axis=2).any(axis=1) for each in found.contests)
+    feasible = (each.is_feasible.any(axis=1) for each in found.contests)
     chance = max(float(each.mean()) for each in feasible)
     return Doubt(
         regret, allowed, np.array([in_draws, *leeways]), excesses, confidence, is_feasible, chance

@@ -47,8 +47,17 @@ def choose_latent(plain: Kriging, options: FitOptions, is_noisy: bool = False) -
     if is_noisy or is_good or len(x) < LatentTuning.fewest_points:
         return best
     rivals = [fit_latent(x, y, link, options) for link in (_censoring(y), _step(y)) if link]
-    needed = LatentTuning.share_of_miss * best.miss
-    return min((each for each in rivals if each.miss < needed), key=lambda r: r.miss, default=best)
+    better = (each for each in rivals if each.miss < _share_needed(each, y) * best.miss)
+    return min(better, key=lambda each: each.miss, default=best)
+
+
+def _share_needed(rival: Latent, y: Floats) -> float:
+    """Runs that crowd along a step are hard to predict for any model, but leave a clear gap."""
+    if isinstance(rival.link, Step):
+        lower, upper = y[y < rival.link.threshold], y[y > rival.link.threshold]
+        if upper.min() - lower.max() > LatentTuning.clear_gap * max(lower.std(), upper.std()):
+            return 1 / LatentTuning.share_of_miss
+    return LatentTuning.share_of_miss
 
 
 def fit_latent(

@@ -26,7 +26,7 @@ class Link(Protocol):
         return self.slopes(parts)
 
     def shown(self, parts: Sequence[Floats], errors: Sequence[Floats]) -> list[Floats]:
-        """The share of each surface's variance that a run is expected to remove where it is made."""
+        """The share of each surface's variance that a run should remove where it is made."""
         return [np.ones(len(part)) for part in parts]
 
 

@@ -37,6 +37,7 @@ class Context:
     retry_failed: bool = False
     results_from: Path | None = None
     makes_runs: bool = True  # not when results are brought in by `refine --from`
+    change: str = ""  # that made the running stage stale
 
     def command(self, name: str, options: str = "") -> str:
         return f"robustcli {name} {self.arguments} {options}".strip()

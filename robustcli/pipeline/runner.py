@@ -2,7 +2,7 @@
 
 import importlib
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from robustcli.errors import Exit, InputError
@@ -36,11 +36,11 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         reporter.note(f"{stage.name}: skipped, as {state.reason}")
         return Report(stage.name, "skipped")
     if state.users_file and not force:
-        replace = f"To replace it, run: {context.command(stage.name, '--force')}"
+        advice = f"To replace it, run: {context.command(stage.name, '--force')}"
         if state.name != "fresh" or context.results_from:
-            raise InputError(f"{directory.root}: {state.reason}.\n{replace}")
+            raise InputError(f"{directory.root}: {state.reason}.\n{advice}")
         directory.touch(stage.writes[0])
-        reporter.warn(f"{stage.name}: nothing to do: {state.reason}. {replace}")
+        reporter.warn(f"{stage.name}: nothing to do: {state.reason}. {advice}")
         return Report(stage.name, "fresh", summary={"own_file": True})
 
     if not stage.takes_what_exists:
@@ -55,7 +55,9 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         reporter.note(f"{stage.name}: up to date, nothing to do")
     else:
         reporter.detail(f"{stage.name}: running, as {state.reason or 'it was asked to'}")
-        this_time = _execute(stage, context).this_time
+        this_time = _execute(
+            stage, replace(context, change=state.reason * (state.name == "stale"))
+        ).this_time
     provenance = directory.provenance(stage.writes[0])
     assert provenance is not None
     for file in provenance.summary.get("files", ()):

@@ -1,4 +1,4 @@
-"""Runs that no present design asked for: earlier ones of this simulator, and those from elsewhere."""
+"""Runs that the design did not ask for: this simulator's earlier ones, and those from elsewhere."""
 
 import itertools
 from collections.abc import Collection, Mapping
@@ -10,8 +10,9 @@ import pandas as pd
 
 from robustcli.arrays import Floats
 from robustcli.config.study import Study, error_name
+from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
-from robustcli.runs.ledger import runs_in, with_recorded
+from robustcli.runs.ledger import journal_to_read, runs_in, with_recorded
 from robustcli.runs.tables import check_domain, matrix, reported_ok, runs_frame, with_results
 from robustcli.store.journal import BROUGHT, Journal
 from robustcli.store.step_log import StepLog
@@ -65,7 +66,7 @@ def _listed(study: Study, journal: Journal, purposes: Collection[str]) -> pd.Dat
 
 
 def _with_errors(study: Study, inputs: Mapping[str, Floats]) -> dict[str, Floats]:
-    """What the simulator was given, as the nearest decision and the error that makes up the rest."""
+    """What the simulator was given, as the nearest decision and the error that makes the rest."""
     values = dict(inputs)
     for name, decision in study.config.decisions.items():
         if decision.error is not None:
@@ -130,6 +131,26 @@ def with_other_runs(context: Context, runs: pd.DataFrame, journal: Journal) -> p
         given = read_runs_made_elsewhere(study, study.file(start))
         runs = joined(runs, numbered_after(study, runs, given).assign(_origin="start"))
     return runs
+
+
+def warn_of_unused_runs(context: Context, design: pd.DataFrame, change: str) -> None:
+    """For a study without a budget, whose `design` is new because of this `change`."""
+    study = context.study
+    if (
+        study.config.simulator.table is not None
+        or not (context.directory.root / "journal").exists()
+    ):
+        return
+    try:
+        journal = journal_to_read(context)
+    except InputError:  # a design needs no simulator
+        return
+    used = {*journal_keys(study, journal, design)} - {None}
+    if (unused := len(journal.listed(study.inputs, [""])["_seed"]) - len(used)) > 0:
+        context.reporter.warn(
+            f"{unused:,} finished runs are not in the new design and will go unused, as {change}."
+            " With the key `budget`, every run counts"
+        )
 
 
 def bring_in(study: Study, path: Path, journal: Journal) -> int:

@@ -17,6 +17,9 @@ _MOMENT_TOLERANCE = 1e-3
 # costs more at a simulator's kink than it gains elsewhere. A fitted surface is smoother.
 _DEGREE = 10
 _FINE_DEGREE = 12
+# With more factors, a few hundred scenarios match too few moments, and miss a std by percents.
+_MOST_MATCHED = 12
+_SOBOL_POINTS, _BLOCKS = 4096, 8
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,14 @@ class Environment:
     def integration(self, rng: np.random.Generator) -> Integration:
         if not self.factors:
             return Integration.certain()
+        if len(self) > _MOST_MATCHED:
+            scores = special.ndtri(sobol(_SOBOL_POINTS, len(self), rng).clip(1e-12, 1 - 1e-12))
+            fine = self.in_unit(
+                Scenarios(self.at_scores(scores), np.full(len(scores), 1 / len(scores)))
+            )
+            return Integration(
+                fine, fine.first(len(fine) // 2), self.box.to_unit(self.mean), _BLOCKS
+            )
         count = {1: 96, 2: 256}.get(len(self), 512)
         fine = Scenarios(*match_moments(self.factors, *self._start(count, rng), _FINE_DEGREE))
         coarse = self.scenarios("auto", count // 2, rng)

@@ -119,6 +119,13 @@ def adapted(
     harm: Harm, dimensions: int, bound: float, chance: float, walkers: int, rng: np.random.Generator
 ) -> Mixture:
     """For the region where `harm` reaches `bound`, or for its top `chance` if that is larger."""
+    far, harms, masses = _far_out(harm, dimensions, 2 * walkers, rng)
+    level = min(harms[min(np.searchsorted(np.cumsum(masses), chance), len(harms) - 1)], bound)
+    own = masses[harms >= level]
+    if own.sum() ** 2 > math.sqrt(walkers) * (own @ own) and 4 * len(own) < len(masses):
+        # Among few factors the wide sample has enough effective points, and spares the walk.
+        halfway = _around(far[: len(own)] / 2, own / own.sum())
+        return _fitted(far[: len(own)], own / own.sum(), halfway, rng)
     scores = special.ndtri(sobol(walkers, dimensions, rng).clip(1e-12, 1 - 1e-12))
     values, reached, stride, on_the_way = harm(scores), 1.0, 0.6, [scores]
     while True:
@@ -135,7 +142,7 @@ def adapted(
         if is_last:
             break
         on_the_way.append(scores)
-    far, weights = _far_out(harm, dimensions, level, walkers, rng)
+    far, weights = far[harms >= level], masses[harms >= level]
     weights = np.append(np.full(len(scores), reached / len(scores)), weights.clip(max=reached / 16))
     halfway = on_the_way[(len(on_the_way) + 1) // 2 - (len(on_the_way) == 1)]
     way = _around(halfway, np.full(len(halfway), 1 / len(halfway)))
@@ -165,14 +172,18 @@ def _walk(
 
 
 def _far_out(
-    harm: Harm, dimensions: int, level: float, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Weighted points of a wide normal. They find a part that no gentle slope leads to."""
+    harm: Harm, dimensions: int, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Points of a wide normal from the worst down, their harm and their weights.
+
+    They find a part that no gentle slope leads to.
+    """
     width = math.sqrt(1 + RareTuning.far_radius**2 / max(dimensions, 3))
     scores = width * special.ndtri(sobol(count, dimensions, rng).clip(1e-12, 1 - 1e-12))
-    scores = scores[harm(scores) >= level]
+    order = np.argsort(-(values := harm(scores)))
+    scores = scores[order]
     logs = dimensions * math.log(width) - 0.5 * (1 - width**-2) * (scores**2).sum(axis=1)
-    return scores, np.exp(logs) / count
+    return scores, values[order], np.exp(logs) / count
 
 
 def _fitted(

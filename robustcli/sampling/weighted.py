@@ -1,6 +1,7 @@
 """Scenarios: weighted points of the environment."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,10 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.weights)
 
+    def first(self, count: int) -> "Scenarios":
+        """Of Sobol points, whose first ones are a rule too."""
+        return Scenarios(self.values[:count], self.weights[:count] / self.weights[:count].sum())
+
     @property
     def variance_factor(self) -> float:
         """Bessel's correction, which a sample needs and a rule does not."""
@@ -32,6 +37,14 @@ class Integration:
     coarse: Scenarios  # its disagreement with `fine` bounds the error of `fine`
     centre: Floats  # the environment's mean
     blocks: int = 0  # if `fine` is so many rules in a row, their disagreement tells its error
+
+    @cached_property
+    def small(self) -> "Integration":
+        """For a model's errors, whose cost is the square of the scenarios or more."""
+        if not self.blocks:
+            return self
+        size = len(self.fine) // self.blocks
+        return Integration(self.fine.first(size), self.fine.first(size // 2), self.centre)
 
     @classmethod
     def certain(cls) -> "Integration":

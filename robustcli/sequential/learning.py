@@ -106,11 +106,9 @@ class Learning:
     def __init__(
         self, outputs: Sequence[Surrogate], questions: Sequence[Question], runs: Floats, width: int
     ) -> None:
-        self._surfaces = [
-            _Lessons(leaf, shown, runs, questions, width)
-            for output in outputs
-            for leaf, shown in revealed(output, *np.hsplit(runs, [width]))
-        ]
+        pairs = [pair for output in outputs for pair in revealed(output, *np.hsplit(runs, [width]))]
+        self.leaves = [leaf for leaf, _ in pairs]
+        self._surfaces = [_Lessons(*pair, runs, questions, width) for pair in pairs]
         variances = np.sum([each.variances for each in self._surfaces], axis=0)
         self._weights = np.array([each.importance for each in questions]) / variances.clip(1e-200)
 

@@ -84,11 +84,10 @@ class LocalModel:
                 count = min(count, max(int((seen.distances == 0).sum()), 3 * len(box.T) + 5))
             seen = seen.take(_nearest(seen, count))
         starts = {name: recalled(each, box) for name, each in state.models.items()}
-        growth = (
-            BudgetTuning.growth_between_choices
-            if self.settings.criterion == "settle"
-            else SequentialTuning.growth_between_choices
-        )
+        growth = SequentialTuning.growth_between_choices
+        if self.settings.criterion == "settle":  # a start would lose a screened model's trend
+            is_screened = not self._fit.options.is_searched
+            growth = 1.0 if is_screened else BudgetTuning.growth_between_choices
         if len(data) >= growth * state.chosen_at:
             starts = {}
             state = replace(state, scales=self._compression_scales(seen), chosen_at=len(data))

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from robustcli.arrays import Flags, Floats
 from robustcli.estimators.focus import needs_focus, roughly_around, smoothed
 from robustcli.estimators.model import Model
-from robustcli.inference.decision_intervals import Resampled, closed_in
+from robustcli.inference.decision_intervals import closed_in
 from robustcli.inference.extrapolation import unseen
 from robustcli.inference.verdict import Tolerance, doubt_of, trusted_share
 from robustcli.problem.problem import Problem
@@ -17,7 +17,7 @@ from robustcli.sampling.allowed import Allowed
 from robustcli.sampling.streams import stream
 from robustcli.sequential.candidates import SAME_RUN, best_so_far
 from robustcli.sequential.forecasts import forecasts
-from robustcli.sequential.learning import Learning, Question, revealed
+from robustcli.sequential.learning import Learning, Question
 from robustcli.sequential.local_model import LocalModel
 from robustcli.sequential.policy import Policy, Proposal
 from robustcli.sequential.questions import questions_of
@@ -60,10 +60,16 @@ class SettlingPolicy(Policy):
         )
         doubt = doubt_of(found, local.problem, self._tolerance, self._confidence, is_feasible)
         share = BudgetTuning.share_of_leeway * trusted_share(model)
-        is_settled = doubt.is_settled(share) and not unseen(found)
+        is_settled = (gap := unseen(found)) is None and doubt.is_settled(share)
         runs = max(BudgetTuning.growth * len(data), BudgetTuning.fewest_forecasts * is_settled)
         size = self._settings.batch or math.ceil(runs / self._settings.replications)
-        values = self._chosen(data, found, questions_of(found, doubt, rng), size, is_settled, rng)
+        questions = questions_of(found, doubt, rng)
+        options, is_aimed = self._candidates(data, best, questions, size, rng)
+        # A run that explores trusts no model, and so also tests it.
+        explorers = is_aimed if gap and gap.kind == "tail" else ~is_aimed
+        every = BudgetTuning.exploring_every // (1 + doubt.is_settled(share))
+        explores = np.arange(len(data), len(data) + size) % every == 0
+        values = _chosen(data, model, questions, options, np.outer(explores, explorers))
         if problem.objective != local.problem.objective:
             adapting = replace(model, rules={}, adapts_rules=True)
             levels = functions_of(adapting, Problem(local.problem.objective)).values(best[None])[0]
@@ -96,74 +102,69 @@ class SettlingPolicy(Policy):
                 break
         return replace(model, adapts_rules=False), smooth, anchors[-1]
 
-    def _chosen(
-        self,
-        data: Dataset,
-        found: Resampled,
-        questions: list[Question],
-        size: int,
-        is_settled: bool,
-        rng: np.random.Generator,
-    ) -> Floats:
-        """In their own units. A run that explores trusts no model, and so also tests it."""
-        model, width = found.model, len(found.model.box)
-        values, is_spread = self._candidates(data, found, questions, size, rng)
-        outputs = [model.response(name).surrogate(None) for name in model.outputs]
-        runs, no_runs = data.to_unit(values), np.hsplit(data.inputs[:0], [width])
-        leaves = [leaf for each in outputs for leaf, _ in revealed(each, *no_runs)]
-        places, made = (leaves[0].inputs(*np.hsplit(x, [width])) for x in (runs, data.inputs))
-        distances = cdist(places, made)
-        nearest, success = distances.min(axis=1), _success(distances, data.ok)
-        may_repeat = data.is_random or any(model.scatters)
-        learning, chosen = Learning(outputs, questions, runs, width), list[int]()
-        if not may_repeat and _may_be_random(data, [leaf.surface.noise for leaf in leaves]):
-            size, again = size - 1, data.values[data.ok][-1:]
-        else:
-            again = data.values[:0]
-        period = BudgetTuning.exploring_every // (1 + is_settled)
-        while len(chosen) < size and (is_open := may_repeat | (nearest > SAME_RUN)).any():
-            explores = (len(data) + len(chosen)) % period == 0 and (is_open & is_spread).any()
-            scores = nearest * is_spread if explores else learning.scores()
-            chosen.append(at := int(np.argmax(np.where(is_open, scores * success, -1))))
-            learning.take(at)
-            nearest = np.minimum(nearest, np.linalg.norm(places - places[at], axis=1))
-        return np.vstack([again, values[chosen]])
-
     def _candidates(
         self,
         data: Dataset,
-        found: Resampled,
+        best: Floats,
         questions: list[Question],
         size: int,
         rng: np.random.Generator,
     ) -> tuple[Floats, Flags]:
-        """Around what the questions rest on, and spread like a design's, which are marked."""
-        box, environment, best = data.box, data.environment, found.contests[0].points[0]
+        """In their own units: around what the questions rest on, which are marked, and anywhere."""
+        box, environment = data.box, data.environment
         aimed, spread = max(_AIMED, 4 * size), max(_SPREAD, 2 * size)
         points = rng.random((aimed + spread, len(box)))
-        scenarios = environment.spread(rng.random((aimed + spread, len(environment))))[0]
-        terms = [(term, each.importance) for each in questions for term in each.terms]
-        shares = np.array([share for _, share in terms])
         points[:aimed] = best
-        for row, at in enumerate(
-            rng.choice(len(terms), aimed, p=shares / shares.sum()) if terms else ()
-        ):
-            term = terms[at][0]
-            points[row] = term.point
-            if row % 3:  # the rest keep a design's scenario, which has fuller tails
-                own = rng.choice(
-                    len(term.weights), p=np.abs(term.weights) / np.abs(term.weights).sum()
-                )
-                scenarios[row] = environment.from_unit(term.conditions[own : own + 1])[0]
-        radii = np.exp(rng.uniform(*np.log(BudgetTuning.radii), (aimed // 2, 1)))
+        scenarios = environment.spread(rng.random((len(points), len(environment))))[0]
+        if terms := [term for each in questions for term in each.terms]:
+            shares = np.array([each.importance for each in questions for _ in each.terms])
+            picks = rng.choice(len(terms), aimed, p=shares / shares.sum())
+            for at, term in enumerate(terms):
+                points[rows := np.flatnonzero(picks == at)] = term.point
+                rows = rows[
+                    rows % 3 > 0
+                ]  # the rest keep a design's scenario, with its fuller tails
+                sizes = np.abs(term.weights)
+                own = rng.choice(len(sizes), len(rows), p=sizes / sizes.sum())
+                scenarios[rows] = environment.from_unit(term.conditions[own])
+        low, high = np.log(BudgetTuning.radii)
+        radii = np.exp(rng.uniform(low, high, (aimed // 2, 1)))
         points[: aimed // 2] += radii * rng.standard_normal((aimed // 2, len(box)))
         points = box.snap(points.clip(0, 1))
-        if not (holds := self._allowed.holds(points)).all():
-            pool, lacking = self._allowed.pool(20, rng), np.flatnonzero(~holds)
+        if len(lacking := np.flatnonzero(~self._allowed.holds(points))):
+            pool = self._allowed.pool(20, rng)
             points[lacking] = (
                 pool[cdist(points[lacking], pool).argmin(axis=1)] if len(pool) else best
             )
-        return np.hstack([box.settle(points), scenarios]), np.arange(len(points)) >= aimed
+        return np.hstack([box.settle(points), scenarios]), np.arange(len(points)) < aimed
+
+
+def _chosen(
+    data: Dataset, model: Model, questions: list[Question], options: Floats, explorers: Flags
+) -> Floats:
+    """One option for each row of `explorers`: of those marked there, the one in the widest gap, and
+    with none marked, the one that teaches most."""
+    width, runs = len(model.box), data.to_unit(options)
+    outputs = [model.response(name).surrogate(None) for name in model.outputs]
+    learning, chosen = Learning(outputs, questions, runs, width), list[int]()
+    places, made = (learning.leaves[0].inputs(*np.hsplit(x, [width])) for x in (runs, data.inputs))
+    distances = cdist(places, made)
+    nearest, success = distances.min(axis=1), _success(distances, data.ok)
+    may_repeat, again = data.is_random or any(model.scatters), data.values[:0]
+    if not (may_repeat or data.replications.any()) and any(
+        x.surface.noise for x in learning.leaves
+    ):
+        # A program may draw its own seeds. One repeated run tells its noise from a model's misfit.
+        again = data.values[data.ok][-1:]
+    for marked in explorers[len(again) :]:
+        if not (is_open := may_repeat | (nearest > SAME_RUN)).any():
+            break
+        gaps = nearest * marked
+        scores = (gaps if gaps.max() > SAME_RUN else learning.scores()) * success
+        chosen.append(at := int(np.argmax(np.where(is_open, scores, -1))))
+        learning.take(at)
+        nearest = np.minimum(nearest, np.linalg.norm(places - places[at], axis=1))
+    return np.vstack([again, options[chosen]])
 
 
 def _success(distances: Floats, ok: Flags) -> Floats:
@@ -171,8 +172,3 @@ def _success(distances: Floats, ok: Flags) -> Floats:
     to_success, to_failure = (distances[:, own].min(axis=1, initial=np.inf) for own in (ok, ~ok))
     power = SequentialTuning.failure_sharpness
     return np.asarray((1 + (to_success / to_failure.clip(1e-9)) ** power) ** -power)
-
-
-def _may_be_random(data: Dataset, noises: list[float]) -> bool:
-    """A program may draw its own seeds. One repeated run tells its noise from a model's misfit."""
-    return any(noises) and not data.replications.any()

@@ -122,6 +122,10 @@ class FocusedSolver:
     def _solve(self, problem: Problem, is_global: bool = True) -> Solution:
         model = replace(self._model)  # each level has work arrays, which must not pile up
         point, scales = self._roughly(replace(model, quadrature=self._small), problem, is_global)
+        if _is_as_good_as_sure(small := replace(model, quadrature=self._small), problem, point):
+            rough = self._solution(problem, small, point)
+            if rough.feasible:
+                return rough
         for _ in range(_MOST_ROUNDS):
             smooth = smoothed(model, problem, start := point)
             fine, rooms = around(model, smooth.statistics, point), self._rooms(model, smooth, point)
@@ -157,6 +161,8 @@ class FocusedSolver:
         for _ in range(_MOST_ROUNDS):
             rough = roughly_around(model, smooth.statistics, self._anchors[-_MOST_ANCHORS:])
             point, scales = self._rough_optimum(rough, _tightened(smooth, rooms), starts, is_global)
+            if _is_as_good_as_sure(model, problem, point) and not self._safety:
+                break
             before, starts, is_global = (smooth, rooms), [point], False
             smooth = smoothed(model, problem, point)
             rooms = self._rooms(model, smooth, point)
@@ -194,6 +200,14 @@ class FocusedSolver:
         objective, *levels = (row * [each.sign for each in problem.criteria]).tolist()
         broken = _broken(_goal(problem, scales), row)
         return Solution(point, objective, tuple(levels), broken, replace(model))
+
+
+def _is_as_good_as_sure(model: Model, problem: Problem, point: Floats) -> bool:
+    """The objective is a chance, and no figure could show a better one."""
+    if (chance := problem.objective.chance) is None:
+        return False
+    value = _value(model, chance, point)
+    return (value if problem.objective.sign > 0 else 1 - value) < RareTuning.least_chance
 
 
 def _functions(model: Model, problem: Problem) -> Functions:

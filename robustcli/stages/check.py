@@ -6,18 +6,18 @@ from typing import Any
 from robustcli.adapters.confirmation import most_runs
 from robustcli.adapters.design import build_design, design_warnings, size_of
 from robustcli.adapters.factors import environment_of
+from robustcli.adapters.top_up import design_within_budget
 from robustcli.config.study import Study
 from robustcli.pipeline.context import Context
-from robustcli.pipeline.freshness import own_state
+from robustcli.pipeline.freshness import own_state, state_of
 from robustcli.pipeline.graph import STAGES
 from robustcli.runs.caller import call_simulator
-from robustcli.runs.ledger import runs_in, unfinished_rows
+from robustcli.runs.finished import read_runs_made_elsewhere, warn_of_unused_runs
+from robustcli.runs.ledger import journal_to_read, runs_in, unfinished_rows
 from robustcli.runs.replications import replicated
 from robustcli.runs.tables import read_runs, read_users_runs
-from robustcli.simulators.identity import journal_files
 from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import Result, Run
-from robustcli.store.journal import Journal
 
 
 def check(context: Context, trial: bool) -> dict[str, Any]:
@@ -29,8 +29,11 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         rows = read_users_runs(study, study.file(table), results=True)
         return size_of(rows) | {"to_make": 0, "trial": None}
 
-    if own_state(STAGES["design"], context).users_file:
+    state = own_state(STAGES["design"], context)
+    if state.users_file or (study.budget is not None and state.name == "fresh"):
         design = read_runs(context, "design")
+    elif study.budget is not None:
+        design = design_within_budget(context)[0]
     else:
         design = build_design(study)
         for warning in design_warnings(study, design):
@@ -39,10 +42,20 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         context.reporter.warn(warning)
     _check_cluster(study)
     design = replicated(study, design)
-    runs = runs_in(design, list(study.factors))
-    waiting = unfinished_rows(study, runs, Journal(journal_files(study, context.directory.root)[1]))
+    runs, journal = runs_in(design, list(study.factors)), journal_to_read(context)
+    waiting = unfinished_rows(study, runs, journal)
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
-    summary["further"] = _further_runs(study, len(design))
+    summary["further"] = further = _further_runs(context, len(design))
+    if study.budget is not None:
+        left = study.budget - journal.spent - len(waiting)
+        further["refine"] = max(min(left, further.get("refine", 0)), 0)
+        summary |= {"budget": study.budget, "spent": journal.spent}
+        summary["further"] = {step: count for step, count in further.items() if count}
+        runs = runs or runs_in(build_design(study), list(study.factors))
+    elif state.name == "stale":
+        warn_of_unused_runs(context, design, state.reason)
+    if (start := study.config.design.start) is not None:
+        summary["start"] = len(read_runs_made_elsewhere(study, study.file(start)))
 
     def show(run: Run, result: Result) -> None:
         outputs = {name: result.outputs[name] for name in study.config.outputs}
@@ -65,12 +78,16 @@ def _check_cluster(study: Study) -> None:
             raise study.error(("execution", "dask"), str(error)) from error
 
 
-def _further_runs(study: Study, runs: int) -> dict[str, int]:
-    """The most that each later step may add."""
+def _further_runs(context: Context, runs: int) -> dict[str, int]:
+    """The most that each later step may add. One that is up to date adds none."""
+    study = context.study
     config, (fewest, most, _) = study.config, study.replications
     further = {"replications": runs // fewest * (most - fewest)}
     if config.refine:
-        further["refine"] = config.refine.budget
+        further["refine"] = (
+            (study.budget or 0) if config.refine.budget is None else config.refine.budget
+        )
     if config.confirm:
         further["confirm"] = most_runs(study)
-    return {step: count for step, count in further.items() if count}
+    stages = {step: STAGES.get(step, STAGES["simulate"]) for step in further}
+    return {s: n for s, n in further.items() if n and state_of(stages[s], context).name != "fresh"}

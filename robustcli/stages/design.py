@@ -2,12 +2,15 @@
 
 from robustcli.adapters.design import build_design, design_warnings, size_of
 from robustcli.pipeline.context import Context, Outcome
+from robustcli.runs.finished import warn_of_unused_runs
 
 
 def execute(context: Context) -> Outcome:
     study, known = context.study, 0
     if study.budget is None:
         design = build_design(study)
+        if context.change:
+            warn_of_unused_runs(context, design, context.change)
     else:
         from robustcli.adapters.top_up import design_within_budget
 

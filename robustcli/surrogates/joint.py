@@ -137,6 +137,13 @@ class JointResponse:
     def _fine(self) -> SurfaceAtScenarios:
         return SurfaceAtScenarios(self.surface, self.integration.fine)
 
+    @cached_property
+    def _small(self) -> SurfaceAtScenarios:
+        rule = self.integration.small.fine
+        return (
+            self._fine if rule is self.integration.fine else SurfaceAtScenarios(self.surface, rule)
+        )
+
     def _rule_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
         """Of the integration rule, and of the arithmetic."""
         coarse = SurfaceAtScenarios(self.surface, self.integration.coarse)
@@ -155,7 +162,7 @@ class JointResponse:
         return reduce(kinds, row, self.scenarios), pull @ self.surrogate(None).loading_slopes(point)
 
     def standard_errors(self, kinds: Sequence[str], points: Floats) -> Floats:
-        fine = self._fine
+        fine = self._small
 
         def chunk(rows: Floats) -> Floats:
             decisions = fine.of_decisions(rows)
@@ -169,7 +176,7 @@ class JointResponse:
             return self.surface.error_variance * np.column_stack(shares)
 
         variance = in_chunks(chunk, points, max(fine.to_runs.shape))
-        bias = self.values(kinds, points) - fine.statistics(kinds, points)
+        bias = self.values(kinds, points) - self._fine.statistics(kinds, points)
         variance = variance + (self._common_errors(kinds, points) ** 2).sum(axis=0)
         variance += bias**2 + self._rule_errors(kinds, points) ** 2
         return np.asarray(np.sqrt(variance))
@@ -177,7 +184,7 @@ class JointResponse:
     def draws(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        surface, fine = self.surface, self._fine
+        surface, fine = self.surface, self._small
         scales = student_scales(surface.degrees_of_freedom, count, rng)
         scales *= np.sqrt(surface.error_variance)
         draws = []
@@ -189,13 +196,16 @@ class JointResponse:
         ):
             root = surface.error_root(fine.between, fine.to_runs * decisions)
             draws.append(draw_statistics(kinds, row, root, scales, fine.scenarios, rule_error, rng))
+        found = np.stack(draws, axis=1)
+        if fine is not self._fine:
+            found += self._fine.statistics(kinds, points) - fine.statistics(kinds, points)
         if self.common is None:
-            return np.stack(draws, axis=1)
+            return found
         # Whole replications are resampled, as all points share their random numbers.
         errors = self._common_errors(kinds, points)
         picks = rng.multinomial(len(errors), np.full(len(errors), 1 / len(errors)), count) - 1.0
         picks *= student_scales(self.degrees_of_freedom, count, rng)[:, None]
-        return np.asarray(np.stack(draws, axis=1) + np.tensordot(picks, errors, 1))
+        return np.asarray(found + np.tensordot(picks, errors, 1))
 
     def resample(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator

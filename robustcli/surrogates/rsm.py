@@ -154,7 +154,7 @@ class RsmResponse(Bilinear):
     def resample(
         self, kinds: Sequence[str], points: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        fine, size = self.integration.fine, len(np.unique(self.x[:, self._width :], axis=0))
+        fine, size = self.integration.small.fine, len(np.unique(self.x[:, self._width :], axis=0))
         table = self.loadings(points) @ self.basis(fine.values).T
         return resample_columns(
             kinds, table, Scenarios(fine.values, fine.weights, size), count, rng
