@@ -16,6 +16,8 @@ NAMES = (
     "limits",
     "rare",
     "hard",
+    "budget",
+    "robust_search",
     "supply_chain",
     "examples",
 )

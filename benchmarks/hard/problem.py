@@ -121,7 +121,10 @@ class Problem:
         return {name: float(truth[name] / most) for name, most in self.limits.items()}
 
     def is_solved_by(self, at: Mapping[str, float]) -> bool:
-        return self.regret(at) <= MOST_REGRET and all(
+        return self.regret(at) <= MOST_REGRET and self.keeps_limits(at)
+
+    def keeps_limits(self, at: Mapping[str, float]) -> bool:
+        return all(
             ratio <= (_LEEWAY_OF_A_PROBABILITY if name.startswith("prob") else _LEEWAY)
             for name, ratio in self.over_limits(at).items()
         )

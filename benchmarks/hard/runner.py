@@ -25,6 +25,7 @@ class Attempt:
     regret: float = math.nan
     over_limit: float = math.nan  # the largest of the true statistics over their limits
     failure: str = ""
+    settled: bool = False
 
 
 def config_of(problem: Problem, seed: int) -> Spec:
@@ -44,6 +45,13 @@ def stages_of(problem: Problem, config: Spec) -> Spec:
         return command(folder, "run", "--until", "bootstrap")["stages"]
 
 
+def answer_of(problem: Problem, stages: Spec) -> tuple[Spec, dict[str, tuple[float, float]]]:
+    """The decisions, and each statistic's interval there."""
+    found = {decision: stages["optimize"]["optimum"][decision] for decision in problem.decisions}
+    own = (each for each in stages["bootstrap"]["intervals"] if each["_solution"] == "optimum")
+    return found, {each["_statistic"]: (each["_lower"], each["_upper"]) for each in own}
+
+
 def attempt(name: str, seed: int) -> Attempt:
     problem, started = PROBLEMS[name], time.process_time()
     try:
@@ -52,18 +60,14 @@ def attempt(name: str, seed: int) -> Attempt:
         lines = str(error).strip().splitlines() or [repr(error)]
         return Attempt(time.process_time() - started, failure=lines[-1])
     seconds = time.process_time() - started
-    found = {decision: stages["optimize"]["optimum"][decision] for decision in problem.decisions}
-    intervals = {
-        each["_statistic"]: (each["_lower"], each["_upper"])
-        for each in stages["bootstrap"]["intervals"]
-        if each["_solution"] == "optimum"
-    }
+    found, intervals = answer_of(problem, stages)
     return Attempt(
         seconds,
         problem.is_solved_by(found),
         problem.is_covered_by(found, intervals),
         problem.regret(found),
         max(problem.over_limits(found).values(), default=math.nan),
+        settled=stages["bootstrap"]["verdict"]["_verdict"] == "settled",
     )
 
 
@@ -100,6 +104,8 @@ def _table(title: str, problems: list[Problem], seeds: int, jobs: int | None) ->
         )
     solved, covered = sum(a.solved for a in everything), sum(a.covered for a in everything)
     row("Total", "", "", *(f"{n} of {len(everything)}" for n in (solved, covered)), "", "", "")
+    settled = [each.solved for each in everything if each.settled]
+    print(f"\n{len(settled)} are settled, and {settled.count(False)} of those are not solved.")
     if failures:
         print("\nStudies that failed, and count as unsolved:\n")
     for message, count in failures.items():

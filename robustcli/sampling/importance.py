@@ -120,7 +120,7 @@ def adapted(
 ) -> Mixture:
     """For the region where `harm` reaches `bound`, or for its top `chance` if that is larger."""
     far, harms, masses = _far_out(harm, dimensions, 2 * walkers, rng)
-    level = min(harms[min(np.searchsorted(np.cumsum(masses), chance), len(harms) - 1)], bound)
+    level = min(float(harms[np.searchsorted(np.cumsum(masses)[:-1], chance)]), bound)
     own = masses[harms >= level]
     if own.sum() ** 2 > math.sqrt(walkers) * (own @ own) and 4 * len(own) < len(masses):
         # Among few factors the wide sample has enough effective points, and spares the walk.
