@@ -176,6 +176,8 @@ class BudgetTuning:
     most_threat = 10.0  # in tolerances; a larger regret does not make a rival likelier to be drawn
     radii = (0.01, 0.3)  # of the moves that make candidates of the rivals
     share_of_leeway = 0.3  # to which doubt must fall for a stop, so that the verdict stands
+    fewest_per_input = 3  # runs, and as many again; with fewer, a model may fit by chance
+    widening_far_off = 2.0  # of the errors, for the claim that nothing is feasible
     fewest_forecasts = 6  # on which a surprise or a stop rests
     most_surprise = 10.0  # in standard errors, for one run
     borne_out = 1.5  # the most surprise at which fresh runs confirm a model

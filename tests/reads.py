@@ -16,8 +16,15 @@ from robustcli.store.run_directory import RunDirectory, file_name
 
 _FILE_LOGS = []
 # What these read decides whether to refuse a study or to skip some work, and never a result.
-_HARMLESS = {"_refuse_many_cells", "check_domain", "_needs_quadrature", "_restore_journal"}
-_FACTS = {"is_random", "constant", "whole"}  # besides those of `facts`
+_HARMLESS = {"_refuse_many_cells", "check_domain", "_needs_quadrature", "_lost_journal"}
+_FACTS = {
+    "is_random",
+    "constant",
+    "whole",
+    "budget",
+    "_first_points",
+    "journal_names",
+}  # besides those of `facts`
 
 
 def _on_event(event, arguments):

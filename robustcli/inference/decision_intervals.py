@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robustcli.arrays import Flags, Floats, Ints, distinct_points, distinct_rows
+from robustcli.arrays import Floats, Ints, distinct_points, distinct_rows
 from robustcli.estimators.base import Resampling
 from robustcli.estimators.focus import (
     around,
@@ -43,10 +43,6 @@ class Contest:
     points: Floats
     levels: Floats  # (resample, point, function): the objective, then each limit's excess
     winners: Ints  # of each resample. With no feasible point, the least violating
-
-    @property
-    def is_feasible(self) -> Flags:
-        return np.asarray((self.levels[..., 1:] <= 0).all(axis=-1))
 
     @cached_property
     def regrets(self) -> Floats:

@@ -16,7 +16,7 @@ from robustcli.surrogates.joint import JointSurrogate
 from robustcli.surrogates.linked import leaves
 from robustcli.surrogates.rsm import RsmResponse
 from robustcli.surrogates.summed import SummedSurrogate
-from robustcli.tuning import WarningThresholds
+from robustcli.tuning import BudgetTuning, WarningThresholds
 
 _MAY_BIND = 0.01  # the share of resamples in which a limit is broken
 _NEIGHBOURS = 5
@@ -74,8 +74,7 @@ def unseen(found: Resampled) -> Unseen | None:
     model, contest = found.model, found.contests[0]
     if len(model.failed) and _failures_prevail(model, contest.points[0]):
         return Unseen("failures")
-    surfaces = surfaces_of(model).values()
-    if any(len(each.x) < min(2 * len(each.x.T) + 4, model.box.size) for each in surfaces):
+    if any(_has_few_runs(model, name) for name in found.problem.outputs):
         return Unseen("few")
     may_bind = [True, *((contest.levels[:, 0, 1:] > 0).mean(axis=0) > _MAY_BIND)]
     for at, criterion in enumerate(found.problem.criteria):
@@ -95,6 +94,15 @@ def _failures_prevail(model: Model, point: Floats) -> bool:
     nearest = np.argsort(distances)[:_NEIGHBOURS]
     is_tried = distances[len(model.failed) :].min() < 1e-6 < distances[: len(model.failed)].min()
     return bool(not is_tried and (nearest < len(model.failed)).mean() > 0.5)
+
+
+def _has_few_runs(model: Model, output: str) -> bool:
+    if (surface := surfaces_of(model).get(output)) is None:
+        runs, inputs = len(model.explored), len(model.box)
+    else:  # under a step it has the runs of one side only
+        runs, inputs = max(len(surface.x), len(model.explored)), surface.x.shape[1]
+    is_exhausted = inputs == len(model.box) and runs >= model.box.size
+    return runs < BudgetTuning.fewest_per_input * (inputs + 1) and not is_exhausted
 
 
 def _is_flat(model: Model, output: str) -> bool:

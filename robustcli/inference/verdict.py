@@ -87,11 +87,17 @@ def doubt_of(
         in_draws = abs(margin.level(level + side * allowed) - margin.level(level))
     pairs = zip(problem.constraints, found.problem.constraints, spreads[1:], strict=True)
     leeways = [_leeway(found, asked, own, optimum, spread) for asked, own, spread in pairs]
-    feasible = (each.is_feasible.any(axis=1) for each in found.contests)
-    chance = max(float(each.mean()) for each in feasible)
+    chance = max(map(_chance_of_feasible, found.contests))
     return Doubt(
         regret, allowed, np.array([in_draws, *leeways]), excesses, confidence, is_feasible, chance
     )
+
+
+def _chance_of_feasible(contest: Contest) -> float:
+    """This is a claim about every decision, and errors are only known well near the first."""
+    excesses, typical = contest.levels[..., 1:], np.median(contest.levels[..., 1:], axis=0)
+    wider = typical + BudgetTuning.widening_far_off * (excesses - typical)
+    return float(np.mean(np.any((wider <= 0).all(axis=2), axis=1)))
 
 
 def _spreads(contest: Contest) -> Floats:

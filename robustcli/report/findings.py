@@ -45,5 +45,9 @@ class Findings:
         return pd.concat(made, ignore_index=True) if made else None
 
     @property
+    def verdict(self) -> dict[str, Any]:
+        return dict(self.summaries.get("bootstrap", {}).get("verdict", {}))
+
+    @property
     def confidence(self) -> str:
         return f"{100 * self.study.config.bootstrap.confidence:g}%"

@@ -67,10 +67,12 @@ def recommend(findings: Findings) -> Recommendation:
         )
         return Recommendation(headline, goal, False, [], [])
     place, ranges = _place(findings, optimum), _ranges(findings)
+    is_unsettled = findings.verdict.get("_verdict") == "unsettled"
+    meets = "seems to meet" if is_unsettled else "meets"
     headline = (
         f"Choose {place}"
         if optimum["_feasible"]
-        else f"No decision meets the limits; the nearest is {place}"
+        else f"No decision {meets} the limits; the nearest is {place}"
     )
     points = [
         ("What to expect", _expectation(findings, optimum)),
@@ -140,6 +142,9 @@ def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
 
 def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
     study, sentences = findings.study, []
+    if judged := findings.verdict:
+        state = "settled" if judged["_verdict"] == "settled" else "not settled"
+        sentences += [f"The answer is {state}.", judged["_reason"], judged["_advice"]]
     spans, intervals = {}, _intervals(findings)
     for statistic in study.problem.statistics:
         if row := intervals.get(str(statistic)):

@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -63,12 +63,20 @@ def with_recorded(
 
 
 def journal_to_read(context: Context) -> Journal:
-    return Journal(journal_files(context.study, context.directory.root)[1])
+    """It writes nothing, so the runs of a journal that is lost are restored in memory alone."""
+    journal = Journal(journal_files(context.study, context.directory.root)[1])
+    if (lost := _lost_journal(context)) is not None and lost[0] == journal.path:
+        journal.is_kept = False
+        lost[1](journal)
+    return journal
 
 
 def open_journal(context: Context) -> Journal:
     """For a writer, who holds the lock."""
-    _restore_journal(context)
+    if (lost := _lost_journal(context)) is not None:
+        lost[0].parent.mkdir(exist_ok=True)
+        with replacing(lost[0]) as partial, Journal(partial) as journal:
+            lost[1](journal)
     path, origin = journal_files(context.study, context.directory.root)
     if origin != path:
         with replacing(path) as partial:
@@ -76,28 +84,21 @@ def open_journal(context: Context) -> Journal:
     return Journal(path)
 
 
-def _restore_journal(context: Context) -> None:
-    """A run directory may have been copied as its parquet files alone."""
+def _lost_journal(context: Context) -> tuple[Path, Callable[[Journal], None]] | None:
+    """Its path, and what refills it. A run directory may have been copied as its tables alone."""
     directory = context.directory
     made = directory.provenance("simulations")
     if made is None or "journal" not in made.summary:
-        return
+        return None
     path = context.directory.root / "journal" / Path(made.summary["journal"]).name
     if path.exists():
-        return
+        return None
     table, outputs = directory.read("simulations"), made.config["outputs"]
     further = directory.provenance("refinements")
     if further and further.summary["journal"] == path.name and further.config["outputs"] == outputs:
         table = pd.concat([table, directory.read("refinements")], ignore_index=True)
     table = table[(table["_status"] == "ok") & (table.get("_origin", "") != "start")]
     runs = runs_in(table, [n for n in table if not n.startswith("_") and n not in outputs])
-    path.parent.mkdir(exist_ok=True)
-    with replacing(path) as partial, Journal(partial) as journal:
-        results = table[outputs].to_dict("records")
-        journal.record_all(
-            runs.inputs,
-            runs.seeds,
-            runs.replications,
-            results,
-            copied=not made.summary.get("seeded"),
-        )
+    columns = runs.inputs, runs.seeds, runs.replications, table[outputs].to_dict("records")
+    is_copied = not made.summary.get("seeded")
+    return path, lambda journal: journal.record_all(*columns, copied=is_copied)

@@ -115,7 +115,8 @@ class SettlingPolicy(Policy):
         aimed, spread = max(_AIMED, 4 * size), max(_SPREAD, 2 * size)
         points = rng.random((aimed + spread, len(box)))
         points[:aimed] = best
-        scenarios = environment.spread(rng.random((len(points), len(environment))))[0]
+        scenarios = rng.random((len(points), len(environment)))
+        scenarios = environment.spread(scenarios)[0] if len(environment) else scenarios
         if terms := [term for each in questions for term in each.terms]:
             shares = np.array([each.importance for each in questions for _ in each.terms])
             picks = rng.choice(len(terms), aimed, p=shares / shares.sum())

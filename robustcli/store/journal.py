@@ -40,6 +40,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path, self.purpose = path, ""
+        self.is_kept = True  # or else records stay in memory
         self.spent = 0  # the runs recorded, repeated ones too, but not those of `confirm`
         self.failures: dict[bytes, list[str]] = {}  # the status and the error, where known
         self._purposes: dict[bytes, str] = {}
@@ -153,9 +154,10 @@ class Journal:
     def _append(self, runs: dict[str, Any], outputs: Any) -> None:
         record = runs | ({"purpose": self.purpose} if self.purpose else {}) | {"outputs": outputs}
         try:
-            file = self._file or self._open()
-            file.write(json.dumps(record).encode() + b"\n")
-            self._syncer.keep(file)
+            if self.is_kept:
+                file = self._file or self._open()
+                file.write(json.dumps(record).encode() + b"\n")
+                self._syncer.keep(file)
         except OSError as error:
             raise RobustError(f"{self.path}: cannot be written: {error.strerror}") from error
         self._remember(record)
