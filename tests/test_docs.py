@@ -22,7 +22,8 @@ def test_the_readme_runs_as_written_and_shows_real_output(tmp_path):
     commands = [shlex.split(line)[1:] for line in blocks("sh")[1].splitlines()]
     results = [call(*words, cwd=tmp_path) for words in commands]
     assert [done.code for done in results] == [0, 0, 0]
-    assert "simulate: up to date" in results[2].err
+    assert "that are made already" in results[2].out
+    assert "Verdict: settled" in results[1].out
 
     shown = blocks("text")[0].split()
     printed = results[1].out[results[1].out.index("Optimum:") :].split()

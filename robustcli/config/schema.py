@@ -216,5 +216,5 @@ class Config(Section):
             design["common_random_numbers"] = False  # or all runs would share one error
         has_choice = any(each.constant is None for each in self.decisions.values())
         refine = self.refine or (Refine() if makes_runs and has_choice else None)
-        changed = self.design.model_copy(update=design)
-        return self.model_copy(update={"design": changed, "refine": refine})
+        changes = {"design": self.design.model_copy(update=design), "refine": refine}
+        return self.model_copy(update=changes) if design else self

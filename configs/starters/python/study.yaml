@@ -4,6 +4,10 @@
 name: My Python function
 seed: 1
 
+# The most runs that you can afford. robustcli chooses them, and stops sooner if the answer is
+# settled. Raise it, or change anything below but the simulator, and every finished run still counts.
+budget: 60
+
 # What you control. Add `type: integer` for whole numbers, or `scale: log` for a wide range.
 decisions:
   thickness: {low: 2, high: 20}
@@ -19,10 +23,6 @@ simulator:
   python: simulator.py:simulate
   parameters: {material: 1.2}
 outputs: [cost]
-
-# 60 runs, spread over decisions and environment together. If the simulator is random, add
-# `replications: 5`.
-design: {approach: 2, points: 60}
 
 # The lowest average, within a limit on the risk. Other statistics: quantile(cost, 0.95),
 # cvar(cost, 0.95), prob(cost <= 30), worst(cost).

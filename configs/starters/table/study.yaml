@@ -1,5 +1,6 @@
 # Insulating a pipe, as a stand-in for your problem. Edit this file, replace results.csv, then:
-#   robustcli run study.yaml    for the answer, and runs/study/report.html
+#   robustcli run study.yaml             for the answer, and runs/study/report.html
+#   robustcli suggest study.yaml -n 5    for the runs most worth adding to the table
 name: My table of results
 
 # What you control. Add `type: integer` for whole numbers, or `scale: log` for a wide range.
