@@ -14,7 +14,7 @@ from robustcli.sampling.designs import sobol
 
 NAMES = ("sinlin", "peaks2", "tandem", "bw", "penalty", "news3")
 SEEDS = 3
-_SCENARIOS = 32
+_SCENARIOS = 128
 
 
 def by_botorch(name: str, seed: int) -> tuple[float, float]:

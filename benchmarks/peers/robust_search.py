@@ -4,7 +4,6 @@ Usage: python -m benchmarks.peers.robust_search PROBLEM SCENARIOS.npz SEED
 Its last line is [the recommended decisions, seconds].
 """
 
-import copy
 import json
 import sys
 import time
@@ -24,6 +23,10 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 
 from benchmarks.hard.catalogue import PROBLEMS
 
+# Each step takes its own few scenarios, and the best few runs as its baseline. With all of both, a
+# study takes hours.
+_SCENARIOS, _BASELINE = 16, 10
+
 
 class Search:
     """Everything is in the unit box, and maximized. A run's scenario is drawn at random."""
@@ -31,12 +34,8 @@ class Search:
     def __init__(self, problem, rule, draws):
         self.problem, self.draws = problem, draws
         self.low, high = np.array([(d["low"], d["high"]) for d in problem.decisions.values()]).T
-        self.span, self.width, self.count = high - self.low, len(high), len(rule)
+        self.span, self.width, self.rule = high - self.low, len(high), rule
         self.origin, self.range = draws.min(axis=0), np.ptp(draws, axis=0)
-        if problem.environment:
-            self.transform = AppendFeatures(torch.tensor((rule - self.origin) / self.range))
-        else:
-            self.transform = InputPerturbation(torch.tensor(rule / self.span))
         self.limit = next(iter(problem.limits.values()), None)
 
     def simulate(self, points, made):
@@ -49,10 +48,14 @@ class Search:
         sign = 1 if self.limit else -self.problem.sign
         return points, torch.tensor(sign * results)[:, None]
 
-    def fit(self, x, y):
-        model = SingleTaskGP(
-            x, y, torch.full_like(y, 1e-6 * y.var()), input_transform=copy.deepcopy(self.transform)
-        )
+    def fit(self, x, y, rows):
+        """With these rows of the rule as the scenarios of its risk measure."""
+        self.count = len(rule := self.rule[rows])
+        if self.problem.environment:
+            transform = AppendFeatures(torch.tensor((rule - self.origin) / self.range))
+        else:
+            transform = InputPerturbation(torch.tensor(rule / self.span))
+        model = SingleTaskGP(x, y, torch.full_like(y, 1e-6 * y.var()), input_transform=transform)
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
         return model
 
@@ -75,17 +78,18 @@ class Search:
                 "cache_root": False,
             }
         sampler = SobolQMCNormalSampler(torch.Size([128]))
-        return qLogNoisyExpectedImprovement(model, tried, sampler, prune_baseline=True, **goal)
+        return qLogNoisyExpectedImprovement(
+            model, self.best(model, tried, _BASELINE), sampler, prune_baseline=False, **goal
+        )
 
-    def answer(self, model, tried):
-        """The best by the model's mean, of the decisions tried and 2,000 others."""
-        points = torch.vstack([tried, torch.quasirandom.SobolEngine(self.width).draw(2000)])
+    def best(self, model, points, count):
+        """By the model's mean."""
         with torch.no_grad():
-            means = torch.cat([model.posterior(part[:, None]).mean for part in points.split(200)])
+            means = torch.cat([model.posterior(part[:, None]).mean for part in points.split(50)])
         scores = self.risk(means)[:, 0]
         if self.limit:
             scores = self.gain(points) - 1e6 * (scores - self.limit).clamp(min=0)
-        return self.low + points[scores.argmax()].numpy() * self.span
+        return points[scores.argsort(descending=True)[:count]]
 
 
 def main(name, scenarios, seed):
@@ -99,10 +103,15 @@ def main(name, scenarios, seed):
     x, y = search.simulate(points, np.arange(first))
     box = torch.tensor([[0.0], [1.0]]).expand(2, search.width)
     while len(x) < problem.budget:
-        acquisition = search.acquisition(search.fit(x, y), x[:, : search.width])
+        rows = (len(x) * _SCENARIOS + np.arange(_SCENARIOS)) % len(search.rule)
+        acquisition = search.acquisition(search.fit(x, y, rows), x[:, : search.width])
         point = optimize_acqf(acquisition, box, 1, 4, 128, options={"maxiter": 50})[0].detach()
         x, y = map(torch.vstack, zip((x, y), search.simulate(point, [len(x)]), strict=True))
-    answer = search.answer(search.fit(x, y), x[:, : search.width])
+    others = torch.quasirandom.SobolEngine(search.width).draw(2000)
+    best = search.best(
+        search.fit(x, y, slice(None)), torch.vstack([x[:, : search.width], others]), 1
+    )
+    answer = search.low + best[0].numpy() * search.span
     print(json.dumps([answer.tolist(), time.process_time() - started]))
 
 

@@ -57,6 +57,7 @@ class FitTask:
         options = self.options
         is_textbook = options.kernel != "auto" or options.engine != "native"
         is_clustered = options.is_searched and not (self.approach or self.settings.is_settling)
+        is_clustered |= output in self.data.compressions
         return not (is_textbook or is_clustered or output in self.settings.transforms)
 
     def noise(self, x: Floats, samples: Floats, is_paired: bool) -> Noise:

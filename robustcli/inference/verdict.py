@@ -18,7 +18,7 @@ from robustcli.tuning import BudgetTuning
 
 LEEWAY = 0.03  # of a limit, by which the truth may pass it
 LEEWAY_OF_A_CHANCE = 0.5  # of the chance of failure
-_NEAR_ZERO = 0.01  # of the objective's spread over the decisions
+_NEAR_ZERO = 1e-3  # of the objective's spread over the decisions
 _ROUNDING = 1e-9
 
 

@@ -63,7 +63,7 @@ class LocalModel:
         fitter = Fitter(first, self._fit)
         self._integration, self.approach = fitter.integration, fitter.approach
         # With an environment, a mean near its limit may well be made of runs that are far from it.
-        may_compress = settings.criterion == "auto" and self.approach is None
+        may_compress = settings.criterion in ("auto", "settle") and self.approach is None
         limits = problem.limits_on_means if may_compress else {}
         self._limits = {name: own for name, own in limits.items() if name not in fit.transforms}
         self.problem_text = " ".join(

@@ -81,7 +81,7 @@ class SettlingPolicy(Policy):
             criterion="auto" if is_feasible else "feasibility",
             gain=doubt.regret,
             state=replace(state, best=best.tolist(), first_gain=state.first_gain or doubt.regret),
-            forecasts=forecasts(model, data.to_unit(values), {}),
+            forecasts=forecasts(model, data.to_unit(values), local.compressions(state)),
             is_settled=is_settled,
         )
 
