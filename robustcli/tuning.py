@@ -73,7 +73,12 @@ class LatentTuning:
     most_noise = 0.3  # a std on the logarithmic scale; above it, the mean depends on its shape
     sure_across = 0.01  # 1 - Q2, below which a transformed table is interpolated between scenarios
     clear_gap = 3.0  # in stds of the results on either side; then the smooth model must win clearly
-    negligible_miss = 1e-4  # of the results' std; below it, no kink or step is looked for
+    share_in_gap = 0.06  # of the results, which may lie on a step itself
+    miss_for_kinks = 0.01  # of the results' std; below it, no hinges are looked for
+    share_for_kinks = 0.4  # of the best model's mean error, below which hinges are taken
+    most_hinges = 6
+    least_freedom = 0.4  # the share of the runs that the hinges' parameters must leave
+    negligible_miss = 1e-4  # of the results' std; below it, no rest or step is looked for
     share_of_miss = 0.7  # of the smooth model's mean error, below which a kink or a step is taken
 
 

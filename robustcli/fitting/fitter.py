@@ -20,7 +20,7 @@ from robustcli.fitting.linked import (
 from robustcli.fitting.scattered import fit_jointly, fit_polynomial
 from robustcli.fitting.tables import fit_crossed
 from robustcli.fitting.task import FitSettings, FitTask, require_size
-from robustcli.latent.links import Johnson, Step, Warp
+from robustcli.latent.links import Johnson, OutputLink
 from robustcli.metamodels.noise import (
     fit_scatter,
 )
@@ -51,7 +51,7 @@ class Fitter:
         integration: Integration | None = None,
         starts: Mapping[str, Hyperparameters] | None = None,
         is_final: bool = True,
-        links: Mapping[str, Warp | Step] | None = None,
+        links: Mapping[str, OutputLink] | None = None,
     ) -> None:
         """Sequential sampling fits many times. It hands on what it can, and unless a fit
         `is_final`, looks for no wild runs and stays in the units that are modelled."""

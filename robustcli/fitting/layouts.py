@@ -31,7 +31,7 @@ class Scattered:
         data.require_variation(self._good)
         first, self._groups = distinct_rows(data.inputs[origins[self._good]])
         self.rows = self._good[first]
-        self.x = data.inputs[self.rows]
+        self.x, self.values = data.inputs[self.rows], data.values[self.rows]
 
     def y(self, output: str) -> Floats:
         return _averages(self._data.outputs[output][self._good], self._groups, len(self.x))

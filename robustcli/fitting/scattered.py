@@ -102,7 +102,8 @@ def _latent(task: FitTask, layout: Scattered, output: str, noise: Noise) -> Late
         return Latent.warped(IDENTITY, plain)
     if is_noisy:  # a logarithm suits noise that grows with the output, and makes it even
         options = replace(options, noise="estimate")
-    return choose_latent(plain, options, is_noisy or (task.data.is_random and plain.noise > 0))
+    is_noisy |= task.data.is_random and plain.noise > 0
+    return choose_latent(plain, options, is_noisy, layout.values)
 
 
 def _restored(

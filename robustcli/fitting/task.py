@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from robustcli import limits
 from robustcli.arrays import Floats
 from robustcli.errors import InputError
-from robustcli.latent.links import Step, Warp
+from robustcli.latent.links import OutputLink
 from robustcli.metamodels.noise import (
     Noise,
     counts_of,
@@ -44,7 +44,7 @@ class FitTask:
     integration: Integration
     sums: Sums | None
     starts: Mapping[str, Hyperparameters]
-    links: Mapping[str, Warp | Step]
+    links: Mapping[str, OutputLink]
     is_final: bool
 
     @property

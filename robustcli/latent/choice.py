@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.latent.hinges import find_hinges
 from robustcli.latent.inequalities import fit_censored, fit_classifier
-from robustcli.latent.links import IDENTITY, Censoring, Step, Warp
+from robustcli.latent.links import IDENTITY, Censoring, Kinks, OutputLink, Step, Warp
 from robustcli.latent.warping import FEWEST_TIES, choose_warp
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.selection import FitOptions, Hyperparameters, fit_kriging
 from robustcli.metamodels.transforms import restored
 from robustcli.metamodels.validation import LeaveOneOut
-from robustcli.tuning import LatentTuning
+from robustcli.tuning import LatentTuning, SelectionTuning
 
 _FEWEST_ON_A_SIDE = 3
 _NEAREST = 10  # runs, which show how sure the model is of where a bound is reached
@@ -22,7 +23,7 @@ _MOST_CENSORED = 1500  # runs; each sweep factorizes them all
 
 @dataclass(frozen=True)
 class Latent:
-    link: Warp | Step
+    link: OutputLink
     surfaces: tuple[Kriging, ...]
     left_out: LeaveOneOut  # in the output's own units
 
@@ -37,8 +38,13 @@ class Latent:
         return float(np.abs(self.left_out.errors).mean())
 
 
-def choose_latent(plain: Kriging, options: FitOptions, is_noisy: bool = False) -> Latent:
-    """The `plain` model, unless a link clearly does better. Noise hides a kink or a step."""
+def choose_latent(
+    plain: Kriging, options: FitOptions, is_noisy: bool = False, values: Floats | None = None
+) -> Latent:
+    """The `plain` model, unless a link clearly does better. Noise hides a kink or a step.
+
+    Kinks are looked for in `values`, the inputs in their own units.
+    """
     x, y = plain.x, plain.y
     best = Latent.warped(
         *choose_warp(plain, lambda warp, start: fit_kriging(x, warp(y), options, start=start))
@@ -48,22 +54,43 @@ def choose_latent(plain: Kriging, options: FitOptions, is_noisy: bool = False) -
         return best
     rivals = [fit_latent(x, y, link, options) for link in (_censoring(y), _step(y)) if link]
     better = (each for each in rivals if each.miss < _share_needed(each, y) * best.miss)
-    return min(better, key=lambda each: each.miss, default=best)
+    best = min(better, key=lambda each: each.miss, default=best)
+    is_rough = plain.kernel.name != "gaussian" or plain.noise > 0
+    if values is None or not is_rough or best.miss < LatentTuning.miss_for_kinks * y.std():
+        return best
+    kinked = _kinked(x, values[:, plain.stretch.scales > 0], y, options, best.miss)
+    return kinked if kinked and kinked.miss < LatentTuning.share_for_kinks * best.miss else best
+
+
+def _kinked(
+    x: Floats, values: Floats, y: Floats, options: FitOptions, to_beat: float
+) -> Latent | None:
+    """The hinges were fitted to every run, so the left-out errors of the rest are scaled up."""
+    if not 0 < values.shape[1] < SelectionTuning.many_inputs:
+        return None
+    planes, signs, freedom, miss = find_hinges(values, y)
+    if not len(signs) or miss > to_beat:
+        return None
+    rest = fit_kriging(x, y - planes.clip(0) @ signs, options)
+    own, linear = rest.leave_one_out, FitOptions(noise="none", trend=1)
+    left_out = LeaveOneOut(y, y - (own.observed - own.predicted) / freedom, own.std / freedom)
+    if np.abs(left_out.errors).mean() > LatentTuning.share_for_kinks * to_beat:
+        return None
+    surfaces = [fit_kriging(x, planes[:, at], linear) for at in np.argsort(-signs)]
+    return Latent(Kinks(int((signs > 0).sum())), (rest, *surfaces), left_out)
 
 
 def _share_needed(rival: Latent, y: Floats) -> float:
     """Runs that crowd along a step are hard to predict for any model, but leave a clear gap."""
-    if isinstance(rival.link, Step):
-        lower, upper = y[y < rival.link.threshold], y[y > rival.link.threshold]
-        if upper.min() - lower.max() > LatentTuning.clear_gap * max(lower.std(), upper.std()):
-            return 1 / LatentTuning.share_of_miss
+    if isinstance(rival.link, Step) and _widest_gap(y)[1] > LatentTuning.clear_gap:
+        return 1 / LatentTuning.share_of_miss
     return LatentTuning.share_of_miss
 
 
 def fit_latent(
     x: Floats,
     y: Floats,
-    link: Warp | Step,
+    link: OutputLink,
     options: FitOptions,
     start: Hyperparameters | None = None,
 ) -> Latent:
@@ -71,13 +98,16 @@ def fit_latent(
         return _stepped(x, y, link, options)
     if isinstance(link, Censoring) and link != IDENTITY:
         return _censored(x, y, link, options, start)
+    assert isinstance(link, Warp)
     return Latent.warped(link, fit_kriging(x, link(y), options, start=start))
 
 
-def suits(link: Warp | Step, y: Floats) -> bool:
+def suits(link: OutputLink, y: Floats) -> bool:
     """Whether a link that was chosen for fewer runs can still give these."""
     if isinstance(link, Step):
         return _FEWEST_ON_A_SIDE <= int((y > link.threshold).sum()) <= len(y) - _FEWEST_ON_A_SIDE
+    if isinstance(link, Kinks):  # they are found anew
+        return False
     inside = (y > link.low) & (y < link.high)
     if isinstance(link, Censoring):
         return bool(inside.sum() >= _FEWEST_ON_A_SIDE and (link.inverse(y) == y).all())
@@ -96,11 +126,19 @@ def _censoring(y: Floats) -> Censoring | None:
 
 def _step(y: Floats) -> Step | None:
     """At the widest gap in the results, if that is wide beside their spread on its two sides."""
-    ordered = np.sort(y)
-    gaps = np.diff(ordered)[_FEWEST_ON_A_SIDE - 1 : 1 - _FEWEST_ON_A_SIDE]
-    lower, upper = np.split(ordered, [int(np.argmax(gaps)) + _FEWEST_ON_A_SIDE])
-    within = max(lower.std(), upper.std())
-    return Step(float(lower[-1] + upper[0]) / 2) if gaps.max() > within else None
+    middle, width = _widest_gap(y)
+    return Step(middle) if width > 1 else None
+
+
+def _widest_gap(y: Floats) -> tuple[float, float]:
+    """Its middle, and its width in stds. A few results may lie in it, as a steep step allows."""
+    ordered, few = np.sort(y), _FEWEST_ON_A_SIDE
+    within = int(LatentTuning.share_in_gap * len(y))
+    gaps = ordered[few + within : len(y) + 1 - few] - ordered[few - 1 : len(y) - few - within]
+    at = int(np.argmax(gaps)) + few
+    lower, upper = ordered[:at], ordered[at + within :]
+    spread = max(lower.std(), upper.std(), 1e-100)
+    return float(lower[-1] + upper[0]) / 2, float(gaps.max() / spread)
 
 
 def _censored(
@@ -129,6 +167,7 @@ def _stepped(x: Floats, y: Floats, link: Step, options: FitOptions) -> Latent:
         branches.append(branch := fit_kriging(x[own], y[own], options))
         predicted[at], std[at] = branch.predict(x), branch.standard_error(x)
         predicted[at, own], std[at, own] = branch.leave_one_out.predicted, branch.leave_one_out.std
+        predicted[at] = link.ranges[at].inverse(predicted[at])
     taken, runs = (is_above == (scores > 0)).astype(int), np.arange(len(y))
     doubt = np.abs(predicted[1] - predicted[0]) * 0.5 * np.exp(-(scores**2) / 4)
     left_out = LeaveOneOut(y, predicted[taken, runs], np.hypot(std[taken, runs], doubt))

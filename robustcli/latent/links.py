@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -140,6 +140,11 @@ class Step(Link):
     threshold: float  # the results above it lie on the upper side
     width: float = 0.0
 
+    @property
+    def ranges(self) -> tuple[Censoring, Censoring]:
+        """Of the two sides. Far from its own runs, a side's surface may stray anywhere."""
+        return Censoring(high=self.threshold), Censoring(low=self.threshold)
+
     def _across(self, side: Floats) -> Floats:
         return np.clip(side / self.width, -1, 1)
 
@@ -148,13 +153,18 @@ class Step(Link):
         return 0.5 + across * (0.75 - 0.25 * across * across)
 
     def value(self, parts: Sequence[Floats]) -> Floats:
-        lower, upper, side = parts
-        return lower + (upper - lower) * self._share(side)
+        lower, upper = (own.inverse(part) for own, part in zip(self.ranges, parts, strict=False))
+        return lower + (upper - lower) * self._share(parts[2])
 
     def slopes(self, parts: Sequence[Floats]) -> list[Floats]:
-        lower, upper, side = parts
+        (below, above), (lower, upper, side) = self.ranges, parts
         share, ramp = self._share(side), 0.75 * (1 - self._across(side) ** 2) / self.width
-        return [1 - share, share, (upper - lower) * ramp]
+        jump = above.inverse(upper) - below.inverse(lower)
+        return [
+            (1 - share) * below.inverse_slope(lower),
+            share * above.inverse_slope(upper),
+            jump * ramp,
+        ]
 
     def shown(self, parts: Sequence[Floats], errors: Sequence[Floats]) -> list[Floats]:
         scores = parts[2] / errors[2]
@@ -162,3 +172,25 @@ class Step(Link):
 
     def __str__(self) -> str:
         return "step"
+
+
+@dataclass(frozen=True)
+class Kinks(Link):
+    """A smooth part, plus the positive parts of the next `convex` ones, less those of the rest."""
+
+    convex: int
+
+    def slopes(self, parts: Sequence[Floats]) -> list[Floats]:
+        signs = (1.0 if at < self.convex else -1.0 for at in range(len(parts) - 1))
+        sides = [np.where(each > 0, sign, 0.0) for sign, each in zip(signs, parts[1:], strict=True)]
+        return [np.ones(np.shape(parts[0])), *sides]
+
+    def value(self, parts: Sequence[Floats]) -> Floats:
+        bent = [np.maximum(each, 0) for each in parts[1:]]
+        return np.asarray(parts[0] + sum(bent[: self.convex]) - sum(bent[self.convex :]))
+
+    def __str__(self) -> str:
+        return "kinks"
+
+
+OutputLink: TypeAlias = Warp | Step | Kinks

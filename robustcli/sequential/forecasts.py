@@ -46,7 +46,8 @@ def _forecast(surrogate: Surrogate, points: Floats, conditions: Floats) -> Float
         own = np.where(scores > 0, upper, lower)
         across = (upper - lower)[:, :1] * np.sqrt(special.ndtr(-np.abs(scores)))
         return np.asarray(own[:, :1] + np.hypot(own[:, 2:] - own[:, :1], across) * _SIDES)
-    assert isinstance(link, Warp)
+    if not isinstance(link, Warp):  # a hinge's own plane is all but exact
+        return np.asarray(link.value([parts[0], *(each[:, :1] for each in parts[1:])]))
     found = link.inverse(parts[0])
     # Where it rests at a bound, a result beyond that is as far out as on the hidden surface.
     return np.where(found == found[:, :1], found[:, :1] + parts[0] - parts[0][:, :1], found)

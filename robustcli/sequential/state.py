@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.latent.links import Censoring, Johnson, Step, Warp
+from robustcli.latent.links import Censoring, Johnson, Kinks, OutputLink, Step
 from robustcli.metamodels.kernels import KERNELS, PowerExponential
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.selection import Hyperparameters
@@ -28,21 +28,23 @@ class SearchState:
     surprises: dict[str, float] = field(default_factory=dict)  # by which to widen errors
 
 
-_LINKS: dict[str, type[Johnson | Censoring | Step]] = {
+_LINKS: dict[str, Any] = {
+    "kinks": Kinks,
     "johnson": Johnson,
     "censoring": Censoring,
     "step": Step,
 }
 
 
-def remembered_link(link: Warp | Step) -> list[str]:
+def remembered_link(link: OutputLink) -> list[str]:
     """As text, since JSON has no infinity."""
     kind = next(name for name, each in _LINKS.items() if isinstance(link, each))
     return [kind, *(repr(float(each)) for each in astuple(link))]
 
 
-def recalled_link(memory: list[str]) -> Warp | Step:
-    return _LINKS[memory[0]](*map(float, memory[1:]))
+def recalled_link(memory: list[str]) -> OutputLink:
+    link: OutputLink = _LINKS[memory[0]](*map(float, memory[1:]))
+    return link
 
 
 def _frame(box: Floats, inputs: int) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ import pandas as pd
 from robustcli.arrays import Floats
 from robustcli.errors import InputError
 from robustcli.estimators.model import Model
-from robustcli.latent.links import Censoring, Johnson, Step
+from robustcli.latent.links import Censoring, Johnson, Kinks, Step
 from robustcli.metamodels.kernels import KERNELS, Kernel, PowerExponential
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.noise import Scatter
@@ -55,6 +55,7 @@ _RECORDS: dict[str, type] = {
     "Johnson": Johnson,
     "Censoring": Censoring,
     "Step": Step,
+    "Kinks": Kinks,
 }
 _STORED_NAMES = {record: name for name, record in _RECORDS.items()}
 _SCALARS = {"bool": bool, "int": int, "float": float}

@@ -8,7 +8,7 @@ import numpy as np
 
 from robustcli._moved import formerly
 from robustcli.arrays import Floats, Ints
-from robustcli.latent.links import IDENTITY, Step, Warp
+from robustcli.latent.links import IDENTITY, OutputLink
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.noise import Scatter
 from robustcli.metamodels.regression import Regression
@@ -185,7 +185,7 @@ class Validated:
     kriging: Kriging | Regression
     left_out: LeaveOneOut
     rows: Ints | None = None  # the run behind each point, where there is one
-    link: Warp | Step = IDENTITY
+    link: OutputLink = IDENTITY
     columns: tuple[int, ...] | None = None  # the factor behind each input, if some have none
 
 

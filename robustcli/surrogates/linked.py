@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from robustcli.arrays import Floats, in_chunks
-from robustcli.latent.links import Johnson, Link, Step, Warp
+from robustcli.latent.links import Johnson, Link, OutputLink
 from robustcli.problem.moments import REDUCTIONS, clip_spreads, reduce, sensitivities
 from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.surrogates.base import (
@@ -123,7 +123,7 @@ class LinkedResponse:
     """It has no formulas for its moments, and takes them from its table over `scenarios`."""
 
     parts: tuple[Part, ...]
-    link: Warp | Step
+    link: OutputLink
     scenarios: Scenarios
     integration: Integration
 

@@ -58,7 +58,9 @@ def _of_limit(surrogate: Surrogate, bound: float, side: int, spread: Spread) -> 
     if isinstance(surrogate, Linked) and isinstance(warp := surrogate.link, Warp):
         return _of_limit(surrogate.parts[0], warp.level_for(bound, side), side, spread)
     if isinstance(surrogate, Linked) and isinstance(surrogate.link, Step):
-        *branches, classifier = surrogate.parts
+        *own_parts, classifier = surrogate.parts
+        pairs = zip(own_parts, surrogate.link.ranges, strict=True)
+        branches = [Linked((part,), kept) for part, kept in pairs]
         sides = tuple(
             Linked(
                 (_of_limit(classifier, 0.0, where, spread), _of_limit(own, bound, side, spread)),
