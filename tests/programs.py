@@ -8,10 +8,17 @@ import shutil
 PACKAGES = {
     "awk": "mawk",
     "bash": "bash",
+    "ccx": "calculix-ccx",
     "chromium": "chromium",
+    "gcc": "gcc",
     "grep": "grep",
     "make": "make",
+    "munged": "munge",
+    "ngspice": "ngspice",
+    "sbatch": "slurm-client",
     "setsid": "util-linux",
+    "slurmctld": "slurmctld",
+    "slurmd": "slurmd",
 }
 OTHER_NAMES = {"chromium": ["chromium-browser", "google-chrome"]}
 

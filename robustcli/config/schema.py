@@ -17,8 +17,8 @@ from robustcli.config.base import (
     as_list,
     refuse,
 )
+from robustcli.config.execution import Execution as Execution
 from robustcli.config.factors import AnyRandom, Decision
-from robustcli.config.simulator import Execution as Execution
 from robustcli.config.simulator import Simulator as Simulator
 
 Probability = Annotated[float, Field(gt=0, lt=1), Numeric]

@@ -1,13 +1,15 @@
-"""The `simulator` and `execution` sections."""
+"""The `simulator` section."""
 
 import os
 import re
 import shlex
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from robustcli.config.base import AnyCase, Numeric, OneOrMore, Positive, Section, refuse
+from robustcli.config.execution import Dask as Dask
+from robustcli.config.execution import Execution as Execution
 
 _SHELL_SIGN = re.compile(r"[0-9]?(>>?|<).*|\|\|?|&&?|;")
 _BRACES = re.compile(r"\{\{[^{}]*\}\}")
@@ -106,26 +108,3 @@ class Simulator(Section):
         if isinstance(self.command, str):
             return split_command(self.command)
         return list(self.command or ())
-
-
-class Dask(Section):
-    """With `cluster`, the further keys are those of dask-jobqueue."""
-
-    model_config = ConfigDict(extra="allow")
-
-    address: str | None = None
-    cluster: Annotated[Literal["slurm", "pbs", "sge", "lsf"] | None, AnyCase] = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.address is None) == (self.cluster is None):
-            refuse("needs exactly one of `address` and `cluster`")
-        if self.address is not None and self.model_extra:
-            refuse("unknown key; a running scheduler needs only `address`", min(self.model_extra))
-        return self
-
-
-class Execution(Section):
-    jobs: Annotated[int, Field(ge=1), Numeric] = 1
-    threads: Annotated[int | None, Field(ge=1), Numeric] = None
-    dask: Dask | None = None
