@@ -18,6 +18,7 @@ _Released = TypeVar("_Released")
 MOVED = {
     "cli.terminal": "pipeline.terminal",
     "config.environment_checks": "config.checks",
+    "config.parser": "grammar.goals",
     "metamodels.compression": "metamodels.transforms",
     "metamodels.lssvm": "metamodels.selection",
     "metamodels.replications": "metamodels.noise",

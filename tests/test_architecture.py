@@ -15,6 +15,7 @@ NUMERICS = [
     "metamodels",
     "latent",
     "problem",
+    "grammar",
     "surrogates",
     "fitting",
     "estimators",

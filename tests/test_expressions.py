@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from robustcli.config.parser import ExpressionError, Names, parse_constraints, parse_criterion
+from robustcli.grammar.goals import ExpressionError, Names, parse_constraints, parse_criterion
 from robustcli.problem.expressions import differentiate, evaluate
 from robustcli.problem.moments import REDUCTIONS, reduce, sensitivities
 from robustcli.problem.statistics import Statistic
@@ -71,6 +71,26 @@ def test_constraints_are_brought_to_one_form():
 def test_what_lies_outside_the_grammar_is_refused(text, cause):
     with pytest.raises(ExpressionError, match=cause):
         parse_constraints(text, NAMES)
+
+
+def test_an_equality_is_two_limits_on_decisions():
+    assert list(map(str, parse_constraints("s + S == 1", NAMES))) == ["s + S <= 1", "s + S >= 1"]
+    assert list(map(str, parse_constraints("1 == s", NAMES))) == ["s <= 1", "s >= 1"]
+    with pytest.raises(ExpressionError, match="== is for decisions alone"):
+        parse_constraints("s == mean(cost)", NAMES)
+
+
+def test_a_property_of_a_decision_is_a_plain_name():
+    properties = (("price", "metal"), ("grip", "road"))
+    names = Names(("metal", "w"), ("road",), ("cost",), ("metal", "road"), properties)
+    assert evaluate(parse_criterion("price * w", names).expression, {"price": 2, "w": 3}) == 6
+    for text, cause in [
+        ("metal", "is a category.*such as price"),
+        ("grip", "is environmental"),
+        ("prize", 'did you mean "price"'),
+    ]:
+        with pytest.raises(ExpressionError, match=cause):
+            parse_criterion(text, names)
 
 
 terms = st.recursive(

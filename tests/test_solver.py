@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
-from robustcli.config.parser import Names, parse_constraints, parse_criterion
 from robustcli.estimators.model import Model
+from robustcli.grammar.goals import Names, parse_constraints, parse_criterion
 from robustcli.problem.problem import Problem
 from robustcli.sampling.axes import Axis, Box
 from robustcli.solver.solver import Solver

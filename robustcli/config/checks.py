@@ -9,16 +9,22 @@ import numpy as np
 from robustcli import limits
 from robustcli.config.histories import Listed, Observed
 from robustcli.config.issues import Issues, Key
-from robustcli.config.parser import Names
 from robustcli.config.study import Study
 from robustcli.errors import suggestion
+from robustcli.grammar.goals import Names
 from robustcli.problem.moments import REDUCTIONS
 
 
 def check_names(names: Names, parameters: Any, issues: Issues) -> None:
+    sections = dict.fromkeys(names.decisions, "decisions")
+    sections |= dict.fromkeys(names.environment, "environment")
     places: list[tuple[str, Key, str]] = [
         *((name, ("decisions", name), "a decision") for name in names.decisions),
         *((name, ("environment", name), "an environmental factor") for name in names.environment),
+        *(
+            (name, (sections[factor], factor, "values"), f"a property of {factor}")
+            for name, factor in names.properties
+        ),
         *((name, ("outputs", at), "an output") for at, name in enumerate(names.outputs)),
     ]
     statistics = {f"{kind}({output})" for kind in REDUCTIONS for output in names.outputs}
@@ -41,7 +47,7 @@ def check_names(names: Names, parameters: Any, issues: Issues) -> None:
             issues.add(key, f'"{name}" is already the name of {taken[name]}')
         taken.setdefault(name, role)
     for name in parameters if isinstance(parameters, dict) else ():
-        if name in names.decisions + names.environment:
+        if name in sections or name in dict(names.properties):
             cause = f'"{name}" is also {taken[name]}; remove one of the two'
             issues.add(("simulator", "parameters", name), cause)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from robustcli.config.base import as_list
 from robustcli.config.issues import Issues, Key
-from robustcli.config.parser import ExpressionError, Names, parse_constraints, parse_criterion
+from robustcli.grammar.goals import ExpressionError, Names, parse_constraints, parse_criterion
 from robustcli.problem.expressions import Expression, statistics_in, substituted, symbols
 from robustcli.problem.problem import Constraint, Criterion, Problem
 

@@ -13,11 +13,11 @@ from robustcli.config.base import as_list
 from robustcli.config.checks import check_combinations, check_names
 from robustcli.config.goals import read_problem, read_trade_off
 from robustcli.config.issues import Issues, Key
-from robustcli.config.parser import Names
 from robustcli.config.schema import Config
 from robustcli.config.study import Study, error_name
 from robustcli.config.yaml_reader import read_yaml
 from robustcli.errors import InputError
+from robustcli.grammar.goals import Names
 from robustcli.store.text import read_bytes, readings
 
 
@@ -48,11 +48,7 @@ def load_study(
         config = Config.model_validate(data).completed()
     except ValidationError as error:
         messages.report(error, issues)
-    names = Names(
-        tuple(_section(data, "decisions")),
-        tuple(_section(data, "environment")) + _implementation_errors(data),
-        tuple(name for name in as_list(data.get("outputs")) if isinstance(name, str)),
-    )
+    names = _names(data)
     problem = trade_off = None
     if names.decisions and names.outputs:
         problem = read_problem(_section(data, "optimize"), names, issues)
@@ -66,6 +62,27 @@ def load_study(
     if issues.has():
         raise issues.error()
     return study
+
+
+def _names(data: dict[str, Any]) -> Names:
+    """From unvalidated data, so that the faults of expressions are reported with all others."""
+    factors = _section(data, "decisions") | _section(data, "environment")
+    categories, properties = [], []
+    for factor in factors:
+        values = _section(factors, factor).get("values")
+        if isinstance(values, dict):
+            properties += [(name, factor) for text in values for name in _section(values, text)]
+        if isinstance(values, dict) or (
+            isinstance(values, list) and any(isinstance(each, str) for each in values)
+        ):
+            categories.append(factor)
+    return Names(
+        tuple(_section(data, "decisions")),
+        tuple(_section(data, "environment")) + _implementation_errors(data),
+        tuple(name for name in as_list(data.get("outputs")) if isinstance(name, str)),
+        tuple(categories),
+        tuple(dict.fromkeys(properties)),
+    )
 
 
 def _implementation_errors(data: dict[str, Any]) -> tuple[str, ...]:

@@ -1,10 +1,6 @@
-"""The grammar of objectives and constraints. Nothing here is ever evaluated as Python.
+"""Objectives and constraints: arithmetic over decisions, their properties and statistics.
 
-constraint := sum (("<=" | ">=") sum)+
-sum        := product (("+" | "-") product)*
-product    := signed (("*" | "/") signed)*
-signed     := ("+" | "-") signed | atom (("^" | "**") signed)?
-atom       := number | decision | statistic | "(" sum ")"
+constraint := sum (("<=" | ">=" | "==") sum)+
 statistic  := kind "(" output ("," number)? ")" | kind "(" event ")"
 event      := all ("or" all)*
 all        := limit ("and" limit)*
@@ -13,24 +9,30 @@ limit      := "(" event ")" | number relation output (relation number)? | output
 
 import itertools
 import math
-import re
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar
 
-from robustcli import limits
 from robustcli.errors import suggestion
+from robustcli.grammar.arithmetic import ExpressionError as ExpressionError
+from robustcli.grammar.arithmetic import Parser
 from robustcli.problem.events import Event, Junction, Limit
-from robustcli.problem.expressions import Expression, Operation, evaluate, oriented, symbols
+from robustcli.problem.expressions import (
+    Expression,
+    Operation,
+    evaluate,
+    oriented,
+    statistics_in,
+    symbols,
+)
 from robustcli.problem.measures import MEASURES
 from robustcli.problem.problem import Constraint, Criterion
 from robustcli.problem.statistics import Statistic
 
-_NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_SPELLINGS = {"**": "^", "\u2264": "<=", "\u2265": ">="}
+_SIGNS = {"<=": (1,), ">=": (-1,), "==": (1, -1)}
 _HINTS = {
     "<": "; write <= or >=",
     ">": "; write <= or >=",
-    "=": "; write <= or >=",
+    "=": "; write <=, >= or ==",
     "&": "; inside prob, write and",
     "|": "; inside prob, write or",
     "and": "; it joins limits inside prob only, and each constraint is its own item of a list",
@@ -38,21 +40,17 @@ _HINTS = {
 }
 
 
-class ExpressionError(ValueError):
-    pass
-
-
 @dataclass(frozen=True)
 class Names:
     decisions: tuple[str, ...]
     environment: tuple[str, ...]
     outputs: tuple[str, ...]
+    categories: tuple[str, ...] = ()  # the factors whose values are text
+    properties: tuple[tuple[str, str], ...] = ()  # each with its factor
 
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
+    @property
+    def all(self) -> list[str]:
+        return [*self.decisions, *self.environment, *self.outputs, *dict(self.properties)]
 
 
 def parse_criterion(text: str, names: Names, sign: int = 1) -> Criterion:
@@ -63,17 +61,24 @@ def parse_criterion(text: str, names: Names, sign: int = 1) -> Criterion:
 
 
 def parse_constraints(text: str, names: Names) -> list[Constraint]:
-    """One constraint, or two for `low <= x <= high`."""
+    """One constraint, or two for `low <= x <= high` and for an equality."""
     parser = _Parser(text, names)
-    sides, signs = [parser.side()], []
-    while relation := parser.take("<=", ">="):
-        signs.append(1 if relation == "<=" else -1)
+    sides, relations = [parser.side()], []
+    while relation := parser.take(*_SIGNS):
+        relations.append(relation)
         sides.append(parser.side())
     parser.expect("")
-    if not signs:
+    if not relations:
         raise ExpressionError("a constraint needs <= or >=")
-    pairs = zip(itertools.pairwise(sides), signs, strict=True)
-    return [_constraint(left, right, sign) for (left, right), sign in pairs]
+    constraints = []
+    for (left, right), relation in zip(itertools.pairwise(sides), relations, strict=True):
+        if relation == "==" and (held := statistics_in(left[0], right[0])):
+            raise ExpressionError(
+                f"== is for decisions alone; give {held[0]} a range, as in 9 <= {held[0]} <= 11"
+            )
+        pair = [_constraint(left, right, sign) for sign in _SIGNS[relation]]
+        constraints += sorted(pair, key=lambda each: -each.sign)
+    return constraints
 
 
 def _constraint(
@@ -93,92 +98,26 @@ def _constraint(
     return Constraint(oriented(left[0], sign), left[1], sign, bound)
 
 
-def _tokens(text: str, names: Names) -> list[_Token]:
-    # The study's own names come first, longest first, so a name may hold spaces or signs.
-    known = sorted({*names.decisions, *names.environment, *names.outputs} - {""}, key=len)
-    own = "|".join(map(re.escape, reversed(known))) or "(?!)"
-    pattern = rf"(?P<name>(?:{own})(?!\w)|[^\W\d]\w*)|(?P<number>{_NUMBER})|(?P<sign>\*\*|[<>]=|\S)"
-    tokens = [
-        _Token(str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start())
-        for match in re.finditer(pattern, text)
-    ]
-    if len(tokens) > limits.EXPRESSION_TOKENS:
-        raise ExpressionError(
-            f"longer than the limit of {limits.EXPRESSION_TOKENS} terms and signs"
-        )
-    return [*tokens, _Token("sign", "", len(text))]
+class _Parser(Parser[Expression]):
+    hints: ClassVar[dict[str, str]] = _HINTS
 
-
-class _Parser:
     def __init__(self, text: str, names: Names) -> None:
-        self._text, self._names = text, names
-        self._tokens = _tokens(text, names)
-        self._at = self._depth = 0
-
-    @property
-    def _next(self) -> _Token:
-        return self._tokens[self._at]
-
-    def take(self, *signs: str) -> str | None:
-        if self._next.kind != "sign" or self._next.text not in signs:
-            return None
-        self._at += 1
-        return self._tokens[self._at - 1].text
-
-    def expect(self, sign: str) -> None:
-        if self.take(sign) is None:
-            raise self._unexpected()
-
-    def _unexpected(self) -> ExpressionError:
-        found = self._next.text
-        cause = f'unexpected "{found}"{_HINTS.get(found, "")}' if found else "ends too early"
-        return ExpressionError(cause)
+        super().__init__(text, names.all)
+        self._names = names
 
     def side(self) -> tuple[Expression, str]:
         start = self._next.start
         expression = self._sum()
         return expression, " ".join(self._text[start : self._next.start].split())
 
-    def _sum(self) -> Expression:
-        expression = self._product()
-        while operator := self.take("+", "-"):
-            expression = Operation(operator, expression, self._product())
-        return expression
+    def _number(self, value: float) -> Expression:
+        return value
 
-    def _product(self) -> Expression:
-        expression = self._signed()
-        while operator := self.take("*", "/"):
-            expression = Operation(operator, expression, self._signed())
-        return expression
+    def _operation(self, operator: str, left: Expression, right: Expression) -> Expression:
+        return Operation(operator, left, right)
 
-    def _descend(self) -> None:
-        self._depth += 1
-        if self._depth > limits.NESTING:
-            raise ExpressionError(f"nested deeper than the limit of {limits.NESTING} levels")
-
-    def _signed(self) -> Expression:
-        self._descend()
-        if operator := self.take("+", "-"):
-            expression: Expression = Operation(operator, 0.0, self._signed())
-        else:
-            expression = self._atom()
-            if self.take("^"):
-                expression = Operation("^", expression, self._signed())
-        self._depth -= 1
-        return expression
-
-    def _atom(self) -> Expression:
-        if self.take("("):
-            inner = self._sum()
-            self.expect(")")
-            return inner
-        token = self._next
-        if token.kind == "sign":
-            raise self._unexpected()
-        self._at += 1
-        if token.kind == "number":
-            return float(token.text)
-        return self._statistic(token.text) if self.take("(") else self._name(token.text)
+    def _call(self, name: str) -> Expression:
+        return self._statistic(name)
 
     def _statistic(self, kind: str) -> Statistic:
         if (measure := MEASURES.get(kind.lower())) is None:
@@ -207,11 +146,6 @@ class _Parser:
         while not parts or self._take_word(word):
             parts.append(self._event(kind, "and") if word == "or" else self._limit(kind))
         return Junction(word, tuple(parts)) if len(parts) > 1 else parts[0]
-
-    def _take_word(self, word: str) -> bool:
-        is_next = self._next.kind == "name" and self._next.text.lower() == word
-        self._at += is_next
-        return is_next
 
     def _limit(self, kind: str) -> Event:
         if self._opens_event():
@@ -268,12 +202,18 @@ class _Parser:
 
     def _name(self, name: str) -> Expression:
         names = self._names
-        if name in names.decisions:
+        owners = dict(names.properties)
+        if name in names.decisions and name in names.categories:
+            own = [each for each, factor in names.properties if factor == name]
+            advice = f"use a property, such as {own[0]}" if own else "give its values properties"
+            raise ExpressionError(f'"{name}" is a category, and no number; {advice}')
+        if owners.get(name, name) in names.decisions or name in names.decisions:
             return name
         if name in names.outputs and not names.environment:
             return Statistic("mean", name)
         if name in names.outputs:
             raise ExpressionError(f'"{name}" is uncertain; use a statistic, such as mean({name})')
-        if name in names.environment:
+        if owners.get(name, name) in names.environment:
             raise ExpressionError(f'"{name}" is environmental; use decisions and statistics')
-        raise ExpressionError(f'unknown name "{name}"' + suggestion(name, names.decisions))
+        known = [each for each in names.all if owners.get(each, each) in names.decisions]
+        raise ExpressionError(f'unknown name "{name}"' + suggestion(name, known))

@@ -1,0 +1,1 @@
+"""The one grammar of expressions: goals over statistics, and formulas over results."""
