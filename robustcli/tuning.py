@@ -62,6 +62,7 @@ class LatentTuning:
     """When an output is modelled through a transform, a censoring or a step."""
 
     # Set on the problems of `hard` that are not kept aside, and on `make accuracy`.
+    runs_per_likeness = 4  # for each parameter of how alike categories are; by judgement
     fewest_points = 8
     sharp_enough = 1e-3  # errors, over the range of the results' outer tenth: no transform is tried
     evidence = 3.0  # in log density at left-out runs, which a transform or a second bound must gain

@@ -60,7 +60,9 @@ def worst_case(study: Study, model: Model, best: Solution) -> dict[str, pd.DataF
         harm = statistic.measure.harm(outputs, float(level[0]))
         worst = quadrature.ambiguity.worst_probabilities(harm[None])
         columns = {"_statistic": str(statistic), "_cell": np.arange(len(cells.observed))}
-        columns |= dict(zip(study.uncertain_factors, centres, strict=True))
+        for name, own in zip(study.uncertain_factors, centres, strict=True):
+            names = np.array(study.categories.get(name, ()), dtype=object)
+            columns[name] = names[own.round().astype(int)] if len(names) else own
         columns |= {
             "_value": cells.averages(outputs),
             "_observed": cells.observed,

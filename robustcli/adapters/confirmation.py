@@ -118,7 +118,7 @@ class FreshRuns:
     def decisions(self, point: int) -> dict[str, Any]:
         values = dict(zip(self._study.free_decisions, self._places[point, :, None], strict=True))
         columns = factor_columns(self._study, values, 1)
-        return {name: columns[name].item() for name in self._study.config.decisions}
+        return {name: columns[name].item(0) for name in self._study.config.decisions}
 
     def estimates(
         self, runs: pd.DataFrame, design: pd.DataFrame | None = None

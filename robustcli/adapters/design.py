@@ -75,7 +75,7 @@ def _joint(study: Study) -> tuple[Floats, Floats]:
         values = whole.every_point()
     else:
         rng = stream(study.config.seed, "points")
-        unit = unit_design(options.method, study.points, len(whole), rng)
+        unit = whole.balanced(unit_design(options.method, study.points, len(whole), rng))
         decisions, rest = np.hsplit(unit, [len(box)])
         auto = options.sampling == "auto" and options.method not in CLASSICAL
         scenarios = environment.spread(rest)[0] if auto else environment.spread_evenly(rest)

@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from robustcli import limits
-from robustcli.arrays import Floats
 from robustcli.config.histories import Listed, Observed
 from robustcli.config.study import Study
 from robustcli.errors import InputError
 from robustcli.estimators.quadrature import Quadrature
 from robustcli.pipeline.facts import constraints_on_decisions
-from robustcli.problem.expressions import Symbol
+from robustcli.problem.feasible import allowed_by
 from robustcli.sampling.allowed import Allowed
 from robustcli.sampling.axes import Axis, Box
 from robustcli.sampling.dependent import DependentEnvironment, normal_correlations
@@ -28,24 +27,20 @@ _LEAST_MASS = 1e-200
 
 
 def decision_box(study: Study) -> Box:
-    decisions = (study.config.decisions[name] for name in study.free_decisions)
-    return Box(tuple(Axis(*d.bounds, 0.0 if d.scale == "log" else 1.0, d.whole) for d in decisions))
+    return Box(tuple(study.config.decisions[name].axis for name in study.free_decisions))
+
+
+def fixed_symbols(study: Study) -> dict[str, float]:
+    """The decisions that do not vary, and the properties of those that are categories."""
+    fixed = sorted(study.config.decisions.keys() & study.constants.keys())
+    properties = study.properties.items()
+    own = {name: next(iter(values.values())) for name, (f, values) in properties if f in fixed}
+    return {name: study.constants[name] for name in fixed} | own
 
 
 def allowed_of(study: Study, box: Box) -> Allowed:
     constraints = constraints_on_decisions(study)
-
-    def excess(values: Floats) -> Floats:
-        symbols: dict[Symbol, Floats] = {n: np.asarray(v) for n, v in study.constants.items()}
-        symbols.update(zip(study.free_decisions, values.T, strict=True))
-        table = np.empty((len(values), len(constraints)))
-        for at, each in enumerate(constraints):
-            # Two constraints that state an equality leave no room but rounding.
-            rounding = 1e-13 * (abs(each.bound) or 1)
-            table[:, at] = np.nan_to_num(each.excess(symbols), nan=np.inf) - rounding
-        return table
-
-    return Allowed(box, excess)
+    return allowed_by(constraints, box, study.free_decisions, fixed_symbols(study))
 
 
 def environment_of(study: Study) -> Environment:
@@ -100,8 +95,11 @@ def _histories(study: Study) -> list[History]:
     for column, name in enumerate(study.uncertain_factors):
         factor = study.environment[name]
         if isinstance(factor, Listed):
-            values, weights = np.array(factor.values), np.array(factor.weights, dtype=float)
-            histories.append(History.of_values(column, values, weights, factor.sample_size))
+            values, weights = np.array(factor.numbers), np.array(factor.weights, dtype=float)
+            history = History.of_values(column, values, weights, factor.sample_size)
+            properties = {key: own.values() for key, own in factor.properties.items()}
+            named = Axis.of_categories(len(values), properties) if factor.categories else None
+            histories.append(replace(history, named=named))
         elif isinstance(factor, Observed):
             by_file.setdefault(study.file(factor.data).resolve(), {})[name] = factor
     histories += [_from_file(study, factors) for factors in by_file.values()]

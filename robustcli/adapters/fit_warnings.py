@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from robustcli.adapters.observations import Observations
 from robustcli.config.histories import Listed
+from robustcli.config.study import Study
 from robustcli.fitting.layouts import Crossed, Scattered
 from robustcli.latent.links import Step
 from robustcli.metamodels.kriging import Kriging
@@ -54,8 +56,11 @@ def about_coverage(observations: Observations) -> list[str]:
     study, runs, ok = observations.study, observations.runs, observations.data.ok
     warnings = []
     for name, factor in zip(study.uncertain_factors, observations.environment.factors, strict=True):
-        low, high = runs[name][ok].min(), runs[name][ok].max()
-        values, masses = factor.atoms
+        if name in study.categories:
+            warnings += _unrun(study, runs[ok], name)
+            continue
+        seen = observations.data.values[ok, study.varying_factors.index(name)]
+        (values, masses), low, high = factor.atoms, seen.min(), seen.max()
         beyond = masses[(values < low) | (values > high)].sum()
         if beyond > WarningThresholds.uncovered:
             warnings.append(
@@ -63,6 +68,12 @@ def about_coverage(observations: Observations) -> list[str]:
                 " distribution lies outside; the statistics rest on extrapolation"
             )
     return warnings
+
+
+def _unrun(study: Study, runs: pd.DataFrame, name: str) -> list[str]:
+    lacking = ", ".join(sorted({*study.categories[name]} - {*runs[name]}))
+    cause = "so the model can only guess it from the others"
+    return [f"no run with a result has {name} = {lacking[:200]}, {cause}"] * bool(lacking)
 
 
 def about_extrapolation(observations: Observations) -> list[str]:
@@ -75,8 +86,14 @@ def about_extrapolation(observations: Observations) -> list[str]:
         " model extrapolates over the rest of its range"
         for name, gap in zip(study.free_decisions, gaps, strict=True)
         if gap > WarningThresholds.unexplored
+        and name not in study.categories
         and not constraints_on_decisions(study)
         and not observations.is_narrowed
+    ] + [
+        warning
+        for name in study.free_decisions
+        if name in study.categories and not constraints_on_decisions(study)
+        for warning in _unrun(study, runs, name)
     ]
 
 
@@ -183,7 +200,7 @@ def _coarse(observations: Observations, model: Validated, kriging: Kriging) -> s
         levels, axis = len(np.unique(values)), axes[column]
         q2 = kriging.q2_between_levels.get(at, 1.0)
         listed = isinstance(observations.study.factors[names[column]], Listed)
-        nothing_between = listed or (axis.integer and levels > axis.high - axis.low)
+        nothing_between = listed or axis.is_unordered or levels >= axis.count
         flattered = 1 - q2 > max(WarningThresholds.visible, 100 * (1 - model.left_out.q2))
         if not nothing_between and (
             q2 < WarningThresholds.poor_q2 or flattered or levels == 2 < len(values)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustcli._moved import formerly
-from robustcli.adapters.factors import decision_box, environment_of
+from robustcli.adapters.factors import decision_box, environment_of, fixed_symbols
 from robustcli.arrays import Flags
 from robustcli.config.study import Study, error_name
 from robustcli.fitting.task import FitSettings
@@ -17,7 +17,7 @@ from robustcli.metamodels.transforms import Compression
 from robustcli.metamodels.trends import DEGREES
 from robustcli.pipeline.context import Context
 from robustcli.pipeline.facts import is_refined, is_settling, limited_by_refine, table_of_runs
-from robustcli.runs.tables import describe_run, failed_rows, matrix
+from robustcli.runs.tables import coded, describe_run, failed_rows
 from robustcli.sampling.axes import Box
 from robustcli.sampling.environment import Environment
 from robustcli.simulators.identity import is_random
@@ -55,14 +55,13 @@ class Observations:
     @cached_property
     def data(self) -> Dataset:
         study, runs = self.study, self.runs
-        fixed = sorted(study.config.decisions.keys() & study.constants.keys())
         return Dataset(
             source=self.source,
             names=tuple(study.varying_factors),
-            fixed={name: study.constants[name] for name in fixed},
+            fixed=fixed_symbols(study),
             box=self.box,
             environment=self.environment,
-            values=matrix(runs, study.varying_factors),
+            values=coded(study, runs, study.varying_factors),
             outputs={name: np.asarray(runs[name], dtype=float) for name in study.config.outputs},
             ok=np.asarray(runs["_status"] == "ok"),
             failed=failed_rows(runs),
@@ -78,6 +77,10 @@ class Observations:
                 for at, name in enumerate(study.free_decisions)
                 if error_name(name) in study.uncertain_factors
             },
+            error_forms={
+                at: study.config.decisions[name].error_form
+                for at, name in enumerate(study.free_decisions)
+            },
         )
 
     @property
@@ -88,11 +91,16 @@ class Observations:
 def observe(context: Context, runs: pd.DataFrame) -> tuple[Observations, list[str]]:
     study, directory, warnings = context.study, context.directory, []
     for name, value in study.constants.items():
-        matching = np.isclose(runs[name], value, rtol=1e-9, atol=0)
-        if not matching.all():
-            cause = f"the config fixes {name} at {value:.12g}"
+        if not (matching := _has(study, runs, name, value)).all():
+            shown = study.categories[name][0] if name in study.categories else f"{value:.12g}"
+            cause = f"the config fixes {name} at {shown}"
             warnings.append(f"{(~matching).sum()} runs were left out, as {cause}")
             runs = runs[matching]
+    for name, categories in study.categories.items():
+        if not (known := runs[name].isin(categories)).all():
+            cause = f'{name} has no category "{runs[name][~known].iloc[0]}" any more'
+            warnings.append(f"{(~known).sum()} runs were left out, as {cause}")
+            runs = runs[known]
     if not (usable := is_modelled(study, runs)).all():
         cause = "a factor is now modelled by a logarithm or a root that their values do not have"
         warnings.append(f"{(~usable).sum()} runs were left out, as {cause}")
@@ -108,10 +116,14 @@ def is_modelled(study: Study, runs: pd.DataFrame) -> Flags:
     """Earlier runs may have other constants, or values beyond a factor's present scale."""
     box = Box(decision_box(study).axes + environment_of(study).box.axes)
     with np.errstate(all="ignore"):
-        usable = np.isfinite(box.to_unit(matrix(runs, study.varying_factors))).all(axis=1)
+        usable = np.isfinite(box.to_unit(coded(study, runs, study.varying_factors))).all(axis=1)
     for name, value in study.constants.items():
-        usable &= np.isclose(runs[name], value, rtol=1e-9, atol=0)
+        usable &= _has(study, runs, name, value)
     return np.asarray(usable)
+
+
+def _has(study: Study, runs: pd.DataFrame, name: str, value: float) -> Flags:
+    return np.asarray(np.isclose(coded(study, runs, [name])[:, 0], value, rtol=1e-9, atol=0))
 
 
 def fit_settings(observations: Observations, settles: bool = False) -> FitSettings:

@@ -26,7 +26,7 @@ def with_model_data(context: Context, findings: Findings) -> Findings:
     study = context.study
     model = read_model(context)
     model = replace(model, quadrature=model.quadrature or quadrature_of(study))
-    best = points_of(model, findings.tables["optimum"])[0] if findings.optimum else None
+    best = points_of(model, findings.tables["optimum"], study)[0] if findings.optimum else None
     findings = replace(
         findings, tables=findings.tables | {"sensitivity": _sensitivity(study, model, best)}
     )
@@ -56,7 +56,7 @@ def _seen(findings: Findings, model: Model, statistic: Statistic) -> tuple[Float
     """Where runs were made within the box, and how far above the model they put the statistic."""
     table = findings.tables["validation"]
     own = table[table["_model"] == str(statistic)]
-    points = points_of(model, own) if len(own) else model.explored
+    points = points_of(model, own, findings.study) if len(own) else model.explored
     rows = np.flatnonzero(((points > -1e-9) & (points < 1 + 1e-9)).all(axis=1))
     rows = rows[:: 1 + len(rows) // _MOST_RUNS_SHOWN]
     if own.empty or not len(rows):
@@ -77,6 +77,8 @@ def _curves(findings: Findings, model: Model, best: Floats, statistic: Statistic
     for name in study.in_order(list(model.decisions)):
         column = model.decisions.index(name)
         steps = np.append(np.linspace(0, 1, count), best[column])
+        if levels := box.axes[column].levels:
+            steps = box.axes[column].to_unit(np.array(levels)) if len(levels) < 200 else steps
         points = np.tile(best, (len(steps), 1))
         points[:, column] = steps
         points = np.unique(box.snap(points), axis=0)
@@ -101,7 +103,7 @@ def _spreads(
     study, spreads = findings.study, {}
     solutions = {"recommended": best}
     if len(classic := findings.tables["classic"]):
-        solutions["ignoring uncertainty"] = points_of(model, classic)[0]
+        solutions["ignoring uncertainty"] = points_of(model, classic, study)[0]
     for output in study.problem.outputs:
         found = {name: model.distribution(output, point) for name, point in solutions.items()}
         if len(found["recommended"][1]) > 1:

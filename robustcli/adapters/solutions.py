@@ -17,7 +17,7 @@ from robustcli.pipeline.context import Context
 from robustcli.pipeline.facts import is_refined
 from robustcli.problem.expressions import evaluate
 from robustcli.problem.problem import Problem
-from robustcli.runs.tables import factor_columns, matrix
+from robustcli.runs.tables import coded, factor_columns, matrix
 from robustcli.sampling.streams import stream
 from robustcli.simulators.identity import is_random
 from robustcli.solver.focused import FocusedSolver
@@ -69,8 +69,10 @@ def decision_columns(study: Study, model: Model, points: Floats) -> dict[str, An
     return {name: columns[name] for name in study.config.decisions}
 
 
-def points_of(model: Model, frame: pd.DataFrame) -> Floats:
-    return model.box.to_unit(matrix(frame, list(model.decisions)))
+def points_of(model: Model, frame: pd.DataFrame, study: Study | None = None) -> Floats:
+    """Categories need the `study`."""
+    names = list(model.decisions)
+    return model.box.to_unit(coded(study, frame, names) if study else matrix(frame, names))
 
 
 def solutions_frame(

@@ -11,7 +11,7 @@ from robustcli.adapters.factors import decision_box
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.runs.finished import numbered_after
-from robustcli.runs.tables import factor_columns, matrix, runs_frame
+from robustcli.runs.tables import coded, factor_columns, runs_frame
 from robustcli.sequential.forecasts import standardized, surprise
 from robustcli.sequential.policy import Proposal
 from robustcli.sequential.state import SearchState
@@ -27,11 +27,12 @@ def logged(study: Study, step: Proposal) -> dict[str, Any]:
     columns = factor_columns(
         study, dict(zip(study.free_decisions, step.best[:, None], strict=True)), 1
     )
-    trace = {name: columns[name].item() for name in study.config.decisions}
+    trace = {name: columns[name].item(0) for name in study.config.decisions}
     trace |= {"_objective": step.objective, "_feasible": step.is_feasible}
     trace |= {"_criterion": step.criterion, "_gain": step.gain}
     for name, low, high in zip(study.free_decisions, *ends_of(study, step.state), strict=True):
-        trace |= {f"low({name})": low, f"high({name})": high}
+        if name not in study.categories:
+            trace |= {f"low({name})": low, f"high({name})": high}
     count = study.replications[0]
     forecasts = {name: np.repeat(own, count, 0).tolist() for name, own in step.forecasts.items()}
     line = {"values": step.values.tolist(), "trace": trace, "state": asdict(step.state)}
@@ -44,9 +45,8 @@ def crossed_scenarios(study: Study, runs: pd.DataFrame, approach: int | None) ->
         return np.ones((1, 1))
     unreplicated = runs[runs["_replication"] == runs["_replication"].min()]
     fullest = unreplicated["_point"].value_counts(sort=False).idxmax()
-    return matrix(
-        unreplicated[unreplicated["_point"] == fullest], [*study.uncertain_factors, "_weight"]
-    )
+    names = [*study.uncertain_factors, "_weight"]
+    return coded(study, unreplicated, names)[unreplicated["_point"] == fullest]
 
 
 def design_of(study: Study, runs: pd.DataFrame, points: Floats, scenarios: Floats) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def design_of(study: Study, runs: pd.DataFrame, points: Floats, scenarios: Float
     crossed = np.hstack(
         [np.repeat(points, len(scenarios), axis=0), np.tile(scenarios, (len(points), 1))]
     )
-    new, old, made = np.repeat(crossed, count, axis=0), matrix(runs, names), list[int]()
+    new, old, made = np.repeat(crossed, count, axis=0), coded(study, runs, names), list[int]()
     earlier, places = runs["_replication"].to_numpy(), crossed[:, :-1]
     for at, row in enumerate(places):
         repeats = int((places[:at] == row).all(axis=1).sum())

@@ -11,7 +11,7 @@ from robustcli.config.study import Study
 from robustcli.pipeline.context import Context
 from robustcli.runs.finished import numbered_after, with_other_runs
 from robustcli.runs.ledger import journal_to_read, with_recorded
-from robustcli.runs.tables import matrix
+from robustcli.runs.tables import coded
 from robustcli.sampling.axes import Box
 
 _MARGIN = 0.1  # of a factor's range: this near to the runs' range, a point counts as within it
@@ -35,13 +35,15 @@ def missing(study: Study, planned: pd.DataFrame, known: pd.DataFrame, room: int)
     box = Box(box.axes + environment_of(study).box.axes * study.is_joint)
     usable = known[(known["_status"] == "ok").to_numpy() & is_modelled(study, known)]
     groups = planned.groupby(names, sort=False).ngroup().to_numpy() if names else planned["_point"]
-    points = box.to_unit(matrix(planned, names))[np.unique(groups, return_index=True)[1]]
-    runs = np.unique(box.to_unit(matrix(usable, names)), axis=0)
+    points = box.to_unit(coded(study, planned, names))[np.unique(groups, return_index=True)[1]]
+    runs = np.unique(box.to_unit(coded(study, usable, names)), axis=0)
     # A model sees an implementation error only in its sum with the decision.
     seen = [at for at, name in enumerate(names) if name in study.inputs]
     points, runs = points[:, seen], runs[:, seen]
     low, high = runs.min(axis=0, initial=np.inf), runs.max(axis=0, initial=-np.inf)
     outside = ((points < low - _MARGIN) | (points > high + _MARGIN)).any(axis=1)
+    for at in np.flatnonzero(box.unordered[seen]):
+        outside |= ~np.isin(points[:, at], runs[:, at])
     lacking = len(points) - int((np.abs(runs - 0.5) <= 0.5 + 3 * _MARGIN).all(axis=1).sum())
     # Where a model can be fitted already, the search is left its half.
     most = room // (each * study.replications[1] // study.replications[0])

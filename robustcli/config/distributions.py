@@ -45,6 +45,14 @@ class Random(Section):
         return False
 
     @property
+    def categories(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def properties(self) -> dict[str, dict[str, float]]:
+        return {}
+
+    @property
     def bounds(self) -> tuple[float, float]:
         return (
             -math.inf if self.low is None else self.low,

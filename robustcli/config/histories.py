@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from robustcli.config.base import Count, NotNegative, Number, Numeric, refuse
+from robustcli.config.base import Count, NotNegative, Numeric, refuse
 from robustcli.config.distributions import Random
+from robustcli.config.values.choices import Values, are_whole, categories_in, properties_in
 
 _SUM_TOLERANCE = 2e-3  # thirds written to three digits
 
@@ -20,7 +21,7 @@ class _Unbounded(Random):
 
 class Listed(_Unbounded):
     dist: Literal["values"]
-    values: Annotated[tuple[Number, ...], Field(min_length=1, max_length=1000)]
+    values: Values
     counts: tuple[Annotated[int, Field(ge=0), Numeric], ...] | None = None
     probabilities: tuple[NotNegative, ...] | None = None
     observations: Annotated[int | None, Field(ge=1), Numeric] = None
@@ -29,8 +30,6 @@ class Listed(_Unbounded):
     def _check_lists(self) -> Self:
         if self.counts is not None and self.probabilities is not None:
             refuse("give `counts` or `probabilities`, not both")
-        if len(set(self.values)) < len(self.values):
-            refuse("holds a value twice", "values")
         key = "counts" if self.counts is not None else "probabilities"
         if len(self.weights) != len(self.values):
             refuse(f"has {len(self.weights)} entries, and `values` has {len(self.values)}", key)
@@ -55,11 +54,27 @@ class Listed(_Unbounded):
 
     @property
     def whole(self) -> bool:
-        return all(value.is_integer() and abs(value) < 2**53 for value in self.values)
+        return not isinstance(self.values, dict) and are_whole(self.values)
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        return categories_in(self.values)
+
+    @property
+    def properties(self) -> dict[str, dict[str, float]]:
+        return properties_in(self.values)
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The values, or the codes of the names, in the order of `weights`."""
+        if not isinstance(self.values, dict):
+            return self.values
+        codes = {name: float(code) for code, name in enumerate(self.categories)}
+        return tuple(codes[name] for name in self.values)
 
     @property
     def constant(self) -> float | None:
-        return self.values[0] if len(self.values) == 1 else None
+        return self.numbers[0] if len(self.values) == 1 else None
 
 
 class Observed(_Unbounded):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from robustcli.config.schema import Config, Confirm, Replications
 from robustcli.errors import InputError
 from robustcli.problem.problem import Constraint, Problem
 from robustcli.problem.statistics import Statistic
+from robustcli.sampling.axes import ErrorForm
 from robustcli.tuning import BudgetTuning
 
 
@@ -75,6 +76,31 @@ class Study:
     def inputs(self) -> list[str]:
         """The factors that the simulator is given."""
         return [*self.config.decisions, *self.config.environment]
+
+    @cached_property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """By factor. The numerics know a category by its code, which is its place here."""
+        return {name: f.categories for name, f in self.factors.items() if f.categories}
+
+    @cached_property
+    def properties(self) -> dict[str, tuple[str, dict[str, float]]]:
+        """Each with its factor, and its value for each category."""
+        factors = self.factors.items()
+        return {own: (name, values) for name, f in factors for own, values in f.properties.items()}
+
+    def symbols_of(self, rows: Any) -> dict[str, Any]:
+        """What a goal may name of a table or of its row: numbers, and properties of categories."""
+        found = {name: rows[name] for name in self.config.decisions if name not in self.categories}
+        for name, (factor, values) in self.properties.items():
+            if factor in self.config.decisions:
+                found[name] = np.vectorize(values.get, otypes=[float])(rows[factor])[()]
+        return found
+
+    @cached_property
+    def relative_errors(self) -> dict[str, ErrorForm]:
+        """By decision. The numerics take such an error as its draw, and tables as its amount."""
+        decisions = self.config.decisions.items()
+        return {name: d.error_form for name, d in decisions if d.error_form != ErrorForm()}
 
     @cached_property
     def constants(self) -> dict[str, float]:
@@ -150,7 +176,7 @@ class Study:
             "ccd": 2**count + 2 * count + 1 if count > 1 else 3,
             "box-behnken": 2 * count * (count - 1) + 1,
         }
-        usual = given or self._first_points or (20 if self.is_joint else 10) * count
+        usual = given or self._first_points or (20 if self.is_joint else 10) * count + self._extra
         return int(max(classical.get(self.config.design.method, usual), 2))
 
     @property
@@ -162,7 +188,13 @@ class Study:
     def first_size(self) -> int:
         """The points from which sequential sampling can start."""
         inputs = len({*self.varying_factors} & {*self.inputs}) if self.is_joint else self.dimensions
-        return BudgetTuning.first_per_input * (inputs + 1)
+        return BudgetTuning.first_per_input * (inputs + 1) + self._extra
+
+    @property
+    def _extra(self) -> int:
+        """Points for the categories that are more than a number's usual share can show."""
+        names = self.varying_factors if self.is_joint else self.free_decisions
+        return 2 * sum(max(len(self.categories.get(name, ())) - 2, 0) for name in names)
 
     @property
     def _first_points(self) -> int | None:
@@ -206,6 +238,14 @@ class Study:
         # Defaults are left out, so that a key added by a later release makes nothing stale.
         values = self.config.model_dump(exclude_defaults=True)
         values["outputs"] = sorted(self.config.outputs)
+        for name, form in self.relative_errors.items():
+            values["decisions"][name]["error"]["percentages"] = astuple(form)
+        for name, factor in self.factors.items():
+            if factor.categories:  # a name may hold dots, and the order pairs names with weights
+                section = "decisions" if name in self.config.decisions else "environment"
+                given = values[section][name].pop("values")
+                names = factor.categories if section == "decisions" else list(given)
+                values[section][name] |= {"values": names, "properties": factor.properties}
         if self.budget is not None and (refine := self.config.refine):
             values["refine"] = refine.model_dump(exclude_unset=True)  # `batch: 1` is a choice here
         return dict(_flatten(values))

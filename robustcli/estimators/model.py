@@ -21,7 +21,10 @@ from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.noise import Scatter
 from robustcli.metamodels.transforms import Compression
 from robustcli.problem.expressions import Symbol
+from robustcli.problem.feasible import allowed_by
+from robustcli.problem.problem import Problem
 from robustcli.problem.statistics import Statistic
+from robustcli.sampling.allowed import Allowed
 from robustcli.sampling.axes import Box
 from robustcli.sampling.dense import QuadratureRule
 from robustcli.surrogates.base import FittedOutput, Response
@@ -169,10 +172,19 @@ class Model:
         if whole:
             values = self.box.anywhere(points)
         else:  # undo the rounding of the unit box, so that `S - s >= 10` is judged exactly
-            nearly_whole = self.box.integers & (np.abs(values - np.round(values)) < 1e-7)
-            values = np.where(nearly_whole, np.round(values), values)
+            if self.box.integers.any():
+                nearest = self.box.nearest(values)
+                values = np.where(
+                    np.abs(self.box.to_unit(nearest) - points) < 1e-9, nearest, values
+                )
         fixed = (np.full(len(points), value) for value in self.fixed_values)
-        return dict(zip(self.decisions + self.fixed_names, [*values.T, *fixed], strict=True))
+        named = zip(self.decisions + self.fixed_names, [*values.T, *fixed], strict=True)
+        return dict(named) | self.box.properties(values)
+
+    def allowed(self, problem: Problem) -> Allowed:
+        """Where its constraints on the decisions alone hold."""
+        fixed = dict(zip(self.fixed_names, self.fixed_values.tolist(), strict=True))
+        return allowed_by(problem.decision_constraints, self.box, self.decisions, fixed)
 
     def symbols(
         self, statistics: Sequence[Statistic], points: Floats, decisions: bool = True
@@ -187,9 +199,8 @@ class Model:
         self, statistics: Sequence[Statistic], point: Floats
     ) -> tuple[dict[Symbol, Floats], dict[Symbol, Floats]]:
         values = {name: column[0] for name, column in self.symbols([], point[None]).items()}
-        slopes = np.vstack(
-            [np.diag(self.box.slope(point)), np.zeros((len(self.fixed_names), len(point)))]
-        )
+        slopes = np.zeros((len(values), len(point)))
+        slopes[: len(point)] = np.diag(self.box.slope(point))
         gradients: dict[Symbol, Floats] = dict(zip(values, slopes, strict=True))
         found = self.ask(
             statistics,

@@ -26,9 +26,8 @@ def fit_over_decisions(
 ) -> tuple[FittedOutput, Johnson | None]:
     """With the transform that suits the output better, if any does."""
     noise, cell_variances = _noise(task, layout, output)
-    table, gaps = filled_with_errors(
-        layout.table(output), layout.conditions, replace(task.options, noise="auto")
-    )
+    across = replace(task.options.after(len(task.data.box)), noise="auto")
+    table, gaps = filled_with_errors(layout.table(output), layout.conditions, across)
     response = fit_crossed(
         layout.points,
         table,
@@ -73,7 +72,8 @@ def _noise(task: FitTask, layout: Crossed, output: str) -> tuple[Noise, Floats |
 
 def _link(task: FitTask, plain: CrossedResponse, real: Flags) -> Johnson | None:
     """By how well whole rows are predicted. A filled gap may lie beyond the true bounds."""
-    along, options = plain.along, FitOptions(may_be_random=task.options.may_be_random)
+    along, given = plain.along, task.options
+    options = FitOptions(may_be_random=given.may_be_random, categories=given.categories)
     table = along.y.clip(along.y[real].min(), along.y[real].max())
     link = choose_warp(
         along.with_outputs(table),

@@ -20,12 +20,14 @@ from robustcli.fitting.linked import (
 from robustcli.fitting.scattered import fit_jointly, fit_polynomial
 from robustcli.fitting.tables import fit_crossed
 from robustcli.fitting.task import FitSettings, FitTask, require_size
+from robustcli.latent.likeness import categories_of
 from robustcli.latent.links import Johnson, OutputLink
 from robustcli.metamodels.noise import (
     fit_scatter,
 )
 from robustcli.metamodels.selection import Hyperparameters
 from robustcli.metamodels.transforms import restored
+from robustcli.sampling.axes import Box
 from robustcli.sampling.designs import decision_points
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.streams import stream
@@ -55,7 +57,7 @@ class Fitter:
     ) -> None:
         """Sequential sampling fits many times. It hands on what it can, and unless a fit
         `is_final`, looks for no wild runs and stays in the units that are modelled."""
-        self._data, self._settings, self._options = data.compressed(), settings, settings.options
+        self._data, self._settings = data.compressed(), settings
         self.integration = integration or data.environment.integration(
             stream(settings.seed, "integration")
         )
@@ -63,13 +65,16 @@ class Fitter:
         if data.errors and isinstance(self.layout, Scattered) and not settings.is_polynomial:
             sums = Sums.of(data)
             self.layout = Scattered(sums.as_simulated(self._data))
+        axes = data.box.axes + data.environment.box.axes
+        inputs = Box(tuple(axes[j] for j in sums.columns) if sums else axes)
+        self._options = replace(settings.options, categories=categories_of(inputs))
         if isinstance(self.layout, Crossed):
             self.integration = self.integration.small  # it only judges the design's scenarios
         self._scenarios, self.interpolated = self._choose_scenarios()
         self._task = FitTask(
             in_own_units=data,
             data=self._data,
-            settings=settings,
+            settings=replace(settings, options=self._options),
             approach=self.approach,
             scenarios=self._scenarios,
             interpolated=self.interpolated,

@@ -13,7 +13,8 @@ from robustcli.fitting.linked import (
 )
 from robustcli.fitting.task import FitTask
 from robustcli.latent.choice import Latent, choose_latent, fit_latent, suits
-from robustcli.latent.links import IDENTITY, Johnson
+from robustcli.latent.likeness import with_likeness
+from robustcli.latent.links import IDENTITY, Johnson, Warp
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.local_fit import fit_locally
 from robustcli.metamodels.noise import (
@@ -37,7 +38,7 @@ def fit_jointly(task: FitTask, layout: Scattered, output: str) -> FittedOutput |
     """Or just the transform that it found, if noise calls for a correction of the mean."""
     samples, is_paired = layout.samples(output)
     noise = task.noise(layout.x, samples, is_paired and not task.approach)
-    latent = _latent(task, layout, output, noise)
+    latent = _with_likeness(task, _latent(task, layout, output, noise), noise)
     surface, scatter = latent.surfaces[0], noise.scatter
     if scatter is not None and task.sums:  # it is asked over the factors themselves
         unsummed = Scattered(task.data)
@@ -65,6 +66,16 @@ def fit_jointly(task: FitTask, layout: Scattered, output: str) -> FittedOutput |
     if compression is None or not task.is_final:
         return fitted
     return _restored(task, output, fitted, surface, compression)
+
+
+def _with_likeness(task: FitTask, latent: Latent, noise: Noise) -> Latent:
+    link, options = latent.link, noise.options(task.options)
+    is_whole = isinstance(link, Johnson) or link == IDENTITY
+    if not (options.categories and is_whole and options.kernel == "auto") or task.data.is_narrowed:
+        return latent
+    assert isinstance(link, Warp)
+    variances = noise.variances if link == IDENTITY else None
+    return Latent.warped(link, with_likeness(latent.surfaces[0], options, variances))
 
 
 def _rough(task: FitTask, surface: Kriging) -> Kriging:

@@ -57,10 +57,12 @@ def fit_crossed(
     A random simulator's rows are smoothed on the way, which keeps its noise out of the std. The
     variances are those of its cells, and what each row's mean does not share with the other rows.
     """
-    helper = FitOptions(may_be_random=options.may_be_random, trend=options.trend)
+    helper = FitOptions(
+        may_be_random=options.may_be_random, trend=options.trend, categories=options.categories
+    )
     across, is_smoothed = None, False
     if len(scenarios) <= MOST_INTERPOLATED_SCENARIOS:
-        across = _across(scenarios, table, options, cell_variances)
+        across = _across(scenarios, table, options.after(points.shape[1]), cell_variances)
         known = cell_variances is not None or options.noise == "estimate"
         is_smoothed = bool(across.noise and across.process_variance.any()) and (
             known or (options.may_be_random and options.noise == "auto")
@@ -104,6 +106,6 @@ def _across(
 ) -> Kriging:
     rows = table.T[:, :: math.ceil(len(table) / _MOST_ROWS_TO_COMPARE)]
     noise = options.noise if options.noise in ("estimate", "replications") else "auto"
-    own = FitOptions(noise=noise, trend=options.trend)
+    own = FitOptions(noise=noise, trend=options.trend, categories=options.categories)
     variances = None if cell_variances is None else cell_variances.mean(axis=0)
     return fit_kriging(scenarios.values, rows, own, variances=variances).with_outputs(table.T)

@@ -26,7 +26,7 @@ from robustcli.problem.problem import Problem
 from robustcli.problem.statistics import Statistic
 from robustcli.solver.functions import functions_of
 from robustcli.solver.global_search import Search
-from robustcli.solver.local_search import descend
+from robustcli.solver.local_search import descend, next_choices
 
 _CANDIDATES = 300
 _ROUNDS = 3
@@ -122,8 +122,12 @@ def closed_in(
     radii = np.exp(rng.uniform(np.log(_NEAREST), 0, (many, 1)))
     radii[::2] **= 0.25  # half of them where a decision that matters may lie
     cloud = np.vstack([optimum + radii * rng.standard_normal(size), rng.random(size)[::2]])
+    cloud = np.vstack([_other_choices(model, problem, optimum, many // 2, rng), cloud])
+    allowed = model.allowed(problem)
     for _ in range(_ROUNDS if effort > 0.5 else 2):
-        points = np.vstack([optimum, box.snap(cloud.clip(0, 1))])
+        # No point that is drawn at random keeps an equality.
+        placed = allowed.nearest if allowed.equalities else box.snap
+        points = np.vstack([optimum, placed(cloud.clip(0, 1))])
         points = points[np.sort(distinct_rows(points)[0])]
         contest, optimism = _contest(model, problem, points, method, count, rng)
         contests.append(contest)
@@ -137,6 +141,22 @@ def closed_in(
         if len(contests) == 1:
             cloud = np.vstack([cloud, _past_the_limits(model, problem, contest)])
     return Resampled(model, problem, contests, optimism)
+
+
+def _other_choices(
+    model: Model, problem: Problem, optimum: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Another category or size may have a close rival, far off in the continuous decisions."""
+    box = model.box
+    if not box.integers.any():
+        return np.empty((0, len(box)))
+    functions = replace(functions_of(model, problem), precision=1e-4)
+    scattered = box.snap(rng.random((20, len(box))))
+    goal = Search.rough_goal(functions, scattered, np.append(np.inf, problem.limits))[0]
+    rivals = next_choices(functions, goal, optimum)
+    radii = np.exp(rng.uniform(np.log(1e-3), np.log(0.2), (count, 1))) * ~box.integers
+    near = rivals[rng.integers(len(rivals), size=count)] + radii * rng.standard_normal(radii.shape)
+    return np.vstack([rivals, near])
 
 
 def _past_the_limits(model: Model, problem: Problem, contest: Contest) -> Floats:
@@ -167,10 +187,11 @@ def _contest(
     levels[..., 0] = np.nan_to_num(objective, nan=1e100, posinf=1e100, neginf=-1e100)
     broken = np.zeros(levels.shape[:2])
     for at, constraint in enumerate(problem.constraints, 1):
+        is_exact = not statistics_in(constraint.expression)
         excess = np.nan_to_num(constraint.excess(values), nan=1e100, posinf=1e100, neginf=-1e100)
-        levels[..., at] = excess - _ROUNDING * abs(constraint.bound)
+        levels[..., at] = excess - _ROUNDING * (abs(constraint.bound) or is_exact)
         excess = levels[..., at].clip(0)
-        weight = 1 if statistics_in(constraint.expression) else 1e6
+        weight = 1e6 if is_exact else 1
         broken += weight * excess / (np.median(excess[excess > 0]) if excess.any() else 1)
     least = broken <= broken.min(axis=1, keepdims=True)
     winners, optimism = np.where(least, levels[..., 0], np.inf).argmin(axis=1), {}

@@ -58,7 +58,8 @@ def choose_latent(
     is_rough = plain.kernel.name != "gaussian" or plain.noise > 0
     if values is None or not is_rough or best.miss < LatentTuning.miss_for_kinks * y.std():
         return best
-    kinked = _kinked(x, values[:, plain.stretch.scales > 0], y, options, best.miss)
+    along = (plain.stretch.scales > 0) & plain.stretch.is_ordered
+    kinked = _kinked(x, values[:, along], y, options, best.miss)
     return kinked if kinked and kinked.miss < LatentTuning.share_for_kinks * best.miss else best
 
 
@@ -161,7 +162,7 @@ def _censored(
 
 def _stepped(x: Floats, y: Floats, link: Step, options: FitOptions) -> Latent:
     is_above = y > link.threshold
-    classifier, scores = fit_classifier(x, is_above)
+    classifier, scores = fit_classifier(x, is_above, options.distances(x.shape[1]))
     branches, predicted, std = [], np.empty((2, len(y))), np.empty((2, len(y)))
     for at, own in enumerate((~is_above, is_above)):
         branches.append(branch := fit_kriging(x[own], y[own], options))

@@ -68,7 +68,9 @@ def fit_censored(exact: Kriging, x: Floats, y: Floats, sides: Floats) -> Propaga
     return propagate(start, rows, bounds, sides[rows])
 
 
-def fit_classifier(x: Floats, is_above: Flags) -> tuple[Kriging, Floats]:
+def fit_classifier(
+    x: Floats, is_above: Flags, distances: tuple[Floats | None, ...] = ()
+) -> tuple[Kriging, Floats]:
     """A surface that is positive where runs lie above a step, and each run's left-out score.
 
     Its correlation lengths are those that best predict the sides of left-out runs.
@@ -78,7 +80,7 @@ def fit_classifier(x: Floats, is_above: Flags) -> tuple[Kriging, Floats]:
     every, evenly = np.arange(len(rows)), 1 / (spans * np.sqrt(x.shape[1]))
 
     def fitted(scales: Floats, start: Kriging) -> Propagated:
-        moved = replace(start, stretch=Stretch.straight(scales))
+        moved = replace(start, stretch=replace(Stretch.straight(scales), distances=distances))
         return propagate(moved, every, np.zeros(len(rows)), sides[rows])
 
     model = Kriging(

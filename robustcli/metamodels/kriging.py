@@ -61,6 +61,7 @@ class Kriging:
     slack: Floats | None = None  # like `noise`, for each value that stands in for an inequality
     roughness: float = 0.0  # the std of detail that it smooths over, and that no mean cancels
     surprise: float = 1.0  # by which new runs erred more than was forecast for them
+    further_parameters: int = 0  # that were fitted to these runs, beyond the stretch's own
 
     def with_outputs(self, y: Floats) -> "Kriging":
         """Other outputs at the same points, with no new factorization."""
@@ -81,7 +82,7 @@ class Kriging:
 
     @cached_property
     def exponents(self) -> Ints:
-        return exponents_for(self.x, self.trend)
+        return exponents_for(self.x * self.stretch.is_ordered, self.trend)
 
     def features(self, points: Floats, inputs: slice = slice(None)) -> Floats:
         """The correlations with the runs, then the trend's terms, over `inputs` alone.
@@ -115,7 +116,8 @@ class Kriging:
         stretch = self.stretch[inputs]
         if not stretch.scales.any():
             return np.ones((len(left), len(right)))
-        return self.kernel.correlation(stretch(left), stretch(right))
+        ordered = self.kernel.correlation(stretch(left), stretch(right))
+        return stretch.with_categories(ordered, left, right)
 
     def log_slopes(self, point: Floats) -> Floats:
         """d log correlation / d point, as (training point, input), over the leading inputs."""
@@ -131,7 +133,8 @@ class Kriging:
         stretch = self.stretch[inputs]
         if not stretch.scales.any():
             return np.ones((len(points), len(self.x)))
-        return self.kernel.correlation(stretch(points), self._stretched[:, inputs])
+        ordered = self.kernel.correlation(stretch(points), self._stretched[:, inputs])
+        return stretch.with_categories(ordered, points, self.x[:, inputs])
 
     @cached_property
     def _factor(self) -> Floats:
@@ -195,6 +198,7 @@ class Kriging:
             column: levels[1:-1]
             for column, levels in enumerate(map(np.unique, self.x.T))
             if 2 < len(levels) <= min(_COARSE_LEVELS, len(self.x) / 2)
+            and self.stretch.is_ordered[column]
         }
         variance = self.y.var(axis=0).sum()
         if not grids or not np.ptp(self.y, axis=0).any():
@@ -253,7 +257,8 @@ class Kriging:
         scales, inputs = np.count_nonzero(self.stretch.scales), self.x.shape[1]
         if inputs >= SelectionTuning.many_inputs and not (self.noise or self.trend):
             scales = inputs  # choosing a few of them fits the points as much as keeping all
-        return 1 + len(self.exponents) + int(scales + np.count_nonzero(self.stretch.bends))
+        others = 1 + len(self.exponents) + self.further_parameters
+        return others + int(scales + np.count_nonzero(self.stretch.bends))
 
     @property
     def degrees_of_freedom(self) -> int:

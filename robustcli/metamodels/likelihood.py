@@ -57,11 +57,13 @@ def _log_deviations(stretch: Stretch) -> Floats:
 
 def at_shortest_length(x: Floats, stretch: Stretch) -> Flags:
     """The inputs whose fitted scale stopped at its bound."""
-    return np.asarray(stretch.scales * np.ptp(x, axis=0) >= 0.999 * _most_scales(x))
+    is_short = stretch.scales * np.ptp(x, axis=0) >= 0.999 * _most_scales(x)
+    return np.asarray(is_short & stretch.is_ordered)
 
 
 class _Decomposition(NamedTuple):
     estimate: Estimate
+    stretch: Stretch  # the estimate's, with the distances between categories
     points: Floats
     correlation: Floats
     factor: Floats
@@ -88,13 +90,15 @@ class Likelihood:
         noise_shape: Floats | None = None,
         noise_variance: float | None = None,
         pooled: bool = False,
+        distances: tuple[Floats | None, ...] = (),
     ) -> None:
         """`basis` holds the trend's terms. A known `noise_variance` ties the process variance.
 
         If `pooled`, a prior draws the log scales towards their mean. A search needs that: an
         input that a few runs show as idle would never be varied with purpose, and so stay idle.
+        An input with `distances` is categorical, and keeps the unit interval.
         """
-        self._x, self.kernel, self._is_pooled = x, kernel, pooled
+        self._x, self.kernel, self._is_pooled, self._distances = x, kernel, pooled, distances
         basis = np.ones((len(x), 1)) if basis is None else basis
         basis = orthonormal(basis)[0] if self._is_restricted else basis  # of full rank
         spreads = columns.std(axis=0)
@@ -106,8 +110,10 @@ class Likelihood:
         self._most = _most_scales(x)
 
     def _decompose(self, stretch: Stretch, noise: float) -> _Decomposition:
-        points = stretch(self._x)
+        whole = replace(stretch, distances=self._distances) if self._distances else stretch
+        points = whole(self._x)
         correlation = self.kernel.correlation(points, points)
+        correlation = whole.with_categories(correlation, self._x, self._x)
         factor = factorize(correlation, noise * self._shape)
         white = solve_lower(factor, self._basis_and_columns)
         basis, log_volume = self._span(white[:, : self._terms])
@@ -126,7 +132,7 @@ class Likelihood:
             value -= SelectionTuning.cost_of_idleness * (stretch.scales == 0).sum()
         estimate = Estimate(stretch, noise, float(value))
         return _Decomposition(
-            estimate, points, correlation, factor, basis, residuals / np.sqrt(variances)
+            estimate, whole, points, correlation, factor, basis, residuals / np.sqrt(variances)
         )
 
     def _span(self, terms: Floats) -> tuple[Floats, float]:
@@ -146,7 +152,7 @@ class Likelihood:
 
     def _slope(self, parts: _Decomposition, bend: bool) -> Slope:
         """The gradient, and the average information, which stands in for the curvature."""
-        stretch, noise, residuals = parts.estimate.stretch, parts.estimate.noise, parts.residuals
+        stretch, noise, residuals = parts.stretch, parts.estimate.noise, parts.residuals
         count, columns = residuals.shape
         alphas = solve_lower(parts.factor, residuals, transposed=True)
         # d value = tr((alpha alpha' - R^-1) dR) / 2. One triangle is enough, and each pass counts.
@@ -163,9 +169,14 @@ class Likelihood:
         )
         some = slice(None, None, math.ceil(columns / _CURVATURE_COLUMNS))
         alphas, residuals = alphas[:, some], residuals[:, some]
+        pairs = stretch.between_categories(self._x, self._x)
+        changed = ((at, -2 * squares * parts.correlation) for at, squares in pairs)
+        by_category = [(at, (half * own).sum(), own @ alphas) for at, own in changed]
         traces, products = self.kernel.derivatives(
             parts.points, parts.correlation, half, moves, alphas
         )
+        for at, trace, product in by_category:
+            traces[0, at], products[:, 0, at] = trace, product
         gradient = np.append(traces, by_noise)
 
         noisy = noise * self._shape[:, None, None] * alphas[:, None]

@@ -5,6 +5,7 @@ input whose scale has run off towards zero. Here an input is in or out, and pays
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -172,6 +173,7 @@ class Screening(Likelihood):
     def _over(self, inputs: Flags) -> "Screening":
         part = copy.copy(self)
         part._x, part._most = self._x[:, inputs], self._most[inputs]
+        part._distances = tuple(itertools.compress(self._distances, inputs))
         return part
 
     def _rescaled(self, given: Estimate, scales: Floats) -> Estimate:

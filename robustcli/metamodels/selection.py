@@ -1,8 +1,10 @@
 """Fitting Kriging to data: which kernel, whether inputs are bent, and whether there is noise."""
 
 import copy
+import itertools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +32,22 @@ class FitOptions:
     trend: int = 0  # the polynomial's degree
     engine: str = "native"
     is_searched: bool = False  # `refine` chooses runs with this model, or has chosen some
+    # By categorical input: kinds of squared distances between its categories, which count equally.
+    categories: Mapping[int, Floats] = field(default_factory=dict, compare=False)
+
+    def distances(self, inputs: int) -> tuple[Floats | None, ...]:
+        """For a `Stretch` over the leading inputs."""
+        tables = {at: own.mean(axis=0) for at, own in self.categories.items() if at < inputs}
+        return tuple(map(tables.get, range(inputs))) if tables else ()
+
+    def after(self, inputs: int) -> "FitOptions":
+        """For a model without the leading inputs."""
+        later = {at - inputs: own for at, own in self.categories.items() if at >= inputs}
+        return replace(self, categories=later)
+
+    def ordered(self, x: Floats) -> Floats:
+        """With each categorical input constant, and so in no trend."""
+        return x * [at not in self.categories for at in range(x.shape[1])]
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,9 @@ class _Data:
     ) -> None:
         self._spans = np.ptp(x, axis=0)
         self._centre, self.active = x.min(axis=0) + self._spans / 2, self._spans > 0
+        self._distances, self.ordered = options.distances(x.shape[1]), options.ordered(x[rows])
+        for at in (at for at in options.categories if at < x.shape[1]):
+            self._centre[at], self._spans[at] = 0, 1
         self.x, self.y, self.trend = x[rows], y[rows], options.trend
         self.variances = None if variances is None else variances[rows]
         self._is_exact = options.noise == "replications" and variances is not None
@@ -65,20 +86,22 @@ class _Data:
             (self.x - self._centre)[:, self.active] / self._spans[self.active],
             self.columns,
             kernel,
-            monomials(self.x, exponents_for(self.x, self.trend)),
+            monomials(self.x, exponents_for(self.ordered, self.trend)),
             None if self.variances is None else self.variances / self._scale,
             self._scale if self._is_exact else None,
             self._is_pooled,
+            tuple(itertools.compress(self._distances, self.active)),
         )
 
     def outer(self, kernel: Kernel, found: Estimate) -> Hyperparameters:
         scales, bends = np.zeros((2, len(self._spans)))
         scales[self.active] = found.stretch.scales / self._spans[self.active]
         bends[self.active] = found.stretch.bends / self._spans[self.active]
-        return Hyperparameters(kernel, Stretch(self._centre, scales, bends), found.noise)
+        stretch = Stretch(self._centre, scales, bends, self._distances)
+        return Hyperparameters(kernel, stretch, found.noise)
 
     def inner(self, given: Hyperparameters) -> Estimate:
-        stretch, active = given.stretch, self.active
+        stretch, active = replace(given.stretch, distances=()), self.active
         scales = stretch.by_point(self._centre) * self._spans
         moved = Stretch(
             np.zeros(active.sum()), scales[active], (stretch.bends * self._spans)[active]
@@ -164,7 +187,7 @@ def fit_kriging(
     factor. From a `start`, only that model's hyperparameters are improved.
     """
     options = options or FitOptions()
-    while options.trend and len(exponents_for(x, options.trend)) > len(x) - 3:
+    while options.trend and len(exponents_for(options.ordered(x), options.trend)) > len(x) - 3:
         options = replace(options, trend=options.trend - 1)
     if options.noise == "none" or variances is None or not variances.any():
         variances = None
@@ -277,7 +300,7 @@ def _screened(data: _Data) -> _Candidate:
     the curves of weak inputs, and those errors add up in a mean. An additive trend does not.
     """
     trends = [data.trend]
-    share = len(exponents_for(data.x, ADDITIVE)) / len(data.x)
+    share = len(exponents_for(data.ordered, ADDITIVE)) / len(data.x)
     if not data.trend and share <= SelectionTuning.most_trend_share:
         trends.append(ADDITIVE)
     fits = (

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from robustcli.arrays import Floats
+from robustcli.config.factors import Decision
 from robustcli.problem.expressions import evaluate
 from robustcli.problem.measures import is_rare
 from robustcli.problem.statistics import Statistic
@@ -40,9 +41,8 @@ def frontier(findings: Findings) -> list[Picture]:
 
     def risk(rows: Any) -> Floats:
         symbols: dict[Any, Floats] = {s: np.asarray(rows[str(s)]) for s in study.all_statistics}
-        return evaluate(
-            varied.expression, symbols | {n: np.asarray(rows[n]) for n in study.config.decisions}
-        )
+        decisions = {name: np.asarray(own) for name, own in study.symbols_of(rows).items()}
+        return evaluate(varied.expression, symbols | decisions)
 
     figure, (panel,) = panels(1, 3.6)
     levels = risk(table)
@@ -91,17 +91,26 @@ def frontier(findings: Findings) -> list[Picture]:
 
     figure, axes = panels(len(study.free_decisions), 2.6, sharex=True)
     for panel, name in zip(axes, study.in_order(study.free_decisions), strict=True):
-        panel.plot(table["_threshold"], table[name], "o-", color=MAIN, markersize=3)
+        _draw_choices(panel, table["_threshold"], table[name], study.config.decisions[name])
         if is_by_decades:
             by_decades(panel, "x", levels)
-        room = _LEAST_SPAN * np.ptp(study.config.decisions[name].bounds) / 2
-        if np.ptp(table[name]) < room:
-            panel.set_ylim(table[name].mean() - room, table[name].mean() + room)
         panel.tick_params("x", labelrotation=45 if len(axes) > 9 else 0)
-        panel.yaxis.get_major_locator().set_params(integer=study.config.decisions[name].whole)
         (panel.set_title if len(axes) > 3 else panel.set_ylabel)(label(name, 24))
     figure.supxlabel(label(f"limit on the {criterion_name(varied)}", 90), fontsize="medium")
     return [*pictures, picture("frontier-decisions", "What to choose at each limit.", figure)]
+
+
+def _draw_choices(panel: Any, thresholds: Any, chosen: Any, decision: Decision) -> None:
+    if decision.categories:
+        names, places = np.unique(chosen, return_inverse=True)
+        panel.plot(thresholds, places, "o", color=MAIN, markersize=3)
+        panel.set_yticks(range(len(names)), [label(name, 14) for name in names])
+        panel.set_ylim(-0.5, len(names) - 0.5)
+        return
+    panel.plot(thresholds, chosen, "o-", color=MAIN, markersize=3)
+    if np.ptp(chosen) < (room := _LEAST_SPAN * np.ptp(decision.bounds) / 2):
+        panel.set_ylim(chosen.mean() - room, chosen.mean() + room)
+    panel.yaxis.get_major_locator().set_params(integer=decision.whole)
 
 
 def effects(findings: Findings) -> list[Picture]:
@@ -139,16 +148,18 @@ def _around_rare_limit(panel: Any, chances: Floats, limits: list[float]) -> None
 
 def _draw_curve(panel: Any, curve: Curve, limits: list[float], findings: Findings) -> None:
     low, high = curve.values - curve.margins, curve.values + curve.margins
-    panel.fill_between(
-        curve.places,
-        low,
-        high,
-        color=MAIN,
-        alpha=0.18,
-        linewidth=0,
-        label=f"{findings.confidence} band",
-    )
-    panel.plot(curve.places, curve.values, color=MAIN)
+    decision, band = findings.study.config.decisions[curve.decision], f"{findings.confidence} band"
+    if names := decision.categories:  # nothing lies between them
+        panel.vlines(curve.places, low, high, color=MAIN, alpha=0.3, linewidth=7, label=band)
+        panel.plot(curve.places, curve.values, "o", color=MAIN)
+        panel.set_xticks(range(len(names)), [label(name, 14) for name in names])
+        panel.tick_params("x", labelrotation=90 * (sum(map(len, names)) > 20))
+        panel.set_xlim(-0.5, len(names) - 0.5)
+    else:
+        panel.fill_between(curve.places, low, high, color=MAIN, alpha=0.18, linewidth=0, label=band)
+        is_listed = decision.values is not None or decision.step is not None
+        marker = "o" if is_listed and len(curve.places) < 20 else ""
+        panel.plot(curve.places, curve.values, color=MAIN, marker=marker, markersize=4)
     if curve.run_values is None:
         bottom = np.full(len(curve.run_places), 0.02)
         panel.plot(
@@ -176,6 +187,7 @@ def _draw_curve(panel: Any, curve: Curve, limits: list[float], findings: Finding
             panel.axhline(limit, color=LIMIT, linestyle="--", linewidth=1, label="limit")
     if findings.optimum:
         place = findings.optimum[curve.decision]
+        place = names.index(place) if names else place
         panel.plot(
             place,
             np.interp(place, curve.places, curve.values),

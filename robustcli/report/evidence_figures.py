@@ -81,8 +81,9 @@ def progress(findings: Findings) -> list[Picture]:
         (trace[f"high({name})"] - trace[f"low({name})"])
         / np.ptp(study.config.decisions[name].bounds)
         for name in study.free_decisions
+        if name not in study.categories
     ]
-    share = 100 * np.exp(np.log(widths).mean(axis=0))
+    share = 100 * np.exp(np.log(widths or [[1]]).mean(axis=0))
     figure, axes = panels(1 + bool(share.min() < 99.9), 2.8)
     axes[0].plot(trace["_runs"], trace["_objective"], "o-", color=MAIN, markersize=3)
     axes[0].set(xlabel="runs made", ylabel=label(criterion_name(study.problem.objective), 30))
@@ -114,7 +115,7 @@ def probabilities(findings: Findings) -> list[Picture]:
             panel.bar(places + offset, 100 * cells[key], 0.4, color=colour, label=text)
         step = 1 + len(cells) * len(groups) // 12
         marks = cells[factors[0] if len(factors) == 1 else "_value"][::step]
-        panel.set_xticks(places[::step], [number(mark, 4) for mark in marks])
+        panel.set_xticks(places[::step], [label(number(mark, 4), 14) for mark in marks])
         along = factors[0] if len(factors) == 1 else "the outcome in each group of observations"
         panel.set(
             xlabel=label(along, 50), ylabel="% of cases", title=label(name) * (len(groups) > 1)

@@ -22,6 +22,7 @@ from robustcli.report.words import (
 
 _MOST_IN_A_SENTENCE = 4
 _SURE = 0.9
+_WORTH_NAMING = 0.05
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,13 @@ def _place(findings: Findings, solution: dict[str, Any]) -> str:
 
 def _ranges(findings: Findings) -> dict[str, str]:
     rows = findings.summaries.get("bootstrap", {}).get("decisions", ())
-    return {row["_decision"]: span(row["_estimate"], row["_lower"], row["_upper"]) for row in rows}
+    found = {row["_decision"]: span(row["_estimate"], row["_lower"], row["_upper"]) for row in rows}
+    likely: dict[str, list[str]] = {}
+    for row in findings.summaries.get("bootstrap", {}).get("categories", ()):
+        if row["_probability"] >= _WORTH_NAMING or row["_decision"] not in likely:
+            chance = percent(min(round(row["_probability"], 2), 0.99))
+            likely.setdefault(row["_decision"], []).append(f"{row['_category']} ({chance} sure)")
+    return found | {name: " or ".join(own) for name, own in likely.items()}
 
 
 def recommend(findings: Findings) -> Recommendation:
@@ -204,9 +211,8 @@ def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
     if all(number(classic[name], 4) == number(optimum[name], 4) for name in names):
         return [f"{opening} the same decision, so robustness is free here."]
     sentences = [f"{opening} {_place(findings, classic)}."]
-    values: dict[Any, Any] = {
-        symbol: classic[str(symbol)] for symbol in (*problem.statistics, *names)
-    }
+    values: dict[Any, Any] = {each: classic[str(each)] for each in problem.statistics}
+    values |= findings.study.symbols_of(classic)
     for constraint in () if classic["_feasible"] else problem.constraints:
         level = float(evaluate(constraint.expression, values))
         if constraint.excess(values) > 0:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from robustcli.arrays import Flags, Floats, Ints
-from robustcli.config.study import Study
+from robustcli.config.study import Study, error_name
+from robustcli.errors import suggestion
 from robustcli.pipeline.context import Context
 from robustcli.sampling.streams import run_seeds
 from robustcli.simulators.runs import NO_RESULT
@@ -17,18 +18,77 @@ from robustcli.store.tables import Table, read_table
 _TELLING_SPAN = 0.7  # of a factor's range
 BOOKKEEPING = ["_run", "_point", "_scenario", "_replication", "_seed", "_weight"]
 _MOST_NAMED = 6
+_DRAW_DECIMALS = 12  # so that a draw comes back from its amount exactly
 _NOT_FINITE = "an output is empty or not finite"
 
 
 def factor_columns(study: Study, values: Mapping[str, Floats], count: int) -> dict[str, Any]:
-    """In the config's order, with whole-number factors as integers."""
+    """From the numerics' values, in the config's order: whole-number factors as integers,
+    categories as text, and errors as amounts."""
     columns: dict[str, Any] = {}
     for name, factor in study.factors.items():
         if name in values or name in study.constants:
             column = values[name] if name in values else np.full(count, study.constants[name])
-            whole = factor.whole and np.array_equal(column, np.round(column))
-            columns[name] = column.astype(np.int64 if whole else float)
+            if name in study.categories:
+                names = np.array(study.categories[name], dtype=object)
+                columns[name] = names[np.round(column).astype(int)]
+            else:
+                whole = factor.whole and np.array_equal(column, np.round(column))
+                columns[name] = column.astype(np.int64 if whole else float)
+    for name, form in study.relative_errors.items():
+        if name in columns and (error := error_name(name)) in columns:
+            columns[error] = form.amounts(columns[name], columns[error].round(_DRAW_DECIMALS))
     return columns
+
+
+def coded(study: Study, frame: pd.DataFrame | Mapping[str, Any], names: list[str]) -> Floats:
+    """The other way, as (row, name). A category that the study lacks is NaN."""
+    erring = {error_name(name): name for name in study.relative_errors}
+    columns = []
+    for name in names:
+        if name in study.categories:
+            codes = pd.Index(study.categories[name]).get_indexer(frame[name])
+            columns.append(np.where(codes < 0, np.nan, codes))
+        elif name in erring:
+            columns.append(_draws(study, frame, erring[name]))
+        else:
+            columns.append(np.asarray(frame[name], dtype=float))
+    count = len(frame) if isinstance(frame, pd.DataFrame) else len(next(iter(frame.values())))
+    return np.column_stack([np.empty((count, 0)), *columns])
+
+
+def _draws(study: Study, frame: pd.DataFrame | Mapping[str, Any], name: str) -> Floats:
+    """A percentage of 0 hides its draw, which another run in the same scenario may show."""
+    values, amounts = (np.asarray(frame[each], dtype=float) for each in (name, error_name(name)))
+    draws = pd.Series(study.relative_errors[name].draws(values, amounts).round(_DRAW_DECIMALS))
+    if draws.isna().any() and "_scenario" in frame:
+        draws = draws.fillna(draws.groupby(np.asarray(frame["_scenario"])).transform("first"))
+    return np.asarray(draws.fillna(study.constants.get(error_name(name), 0.0)))
+
+
+def read_factor(study: Study, table: Table, name: str) -> Floats:
+    """A column of a user's table, with categories as their codes."""
+    if name not in study.categories:
+        return table.numbers(name)
+    categories = study.categories[name]
+    exact = {each: code for code, each in enumerate(categories)}
+    loose = {_plain(each): code for each, code in exact.items()}
+    loose, codes = loose if len(loose) == len(exact) else {}, np.empty(len(table.rows))
+    for row, cell in enumerate(table.cells(table.columns[name])):
+        text = "" if cell is None else str(cell).strip()
+        if (code := exact.get(text, loose.get(_plain(text)))) is None:
+            cause = f'"{text}" is none of its categories' if text else "needs a category"
+            raise table.error(row, name, cause + suggestion(text, categories))
+        codes[row] = code
+    return codes
+
+
+def _plain(text: str) -> str:
+    """People vary the case, a spreadsheet turns 304 into 304.0, and `export` may add an apostrophe."""
+    try:
+        return repr(float(text))
+    except ValueError:
+        return " ".join(text.removeprefix("'").casefold().split())
 
 
 def matrix(frame: pd.DataFrame, names: list[str]) -> Floats:
@@ -42,7 +102,7 @@ def seeds_for(study: Study, frame: pd.DataFrame | Mapping[str, Any], replication
     """With common random numbers, a seed follows from the scenario and the replication alone."""
     common = study.config.design.common_random_numbers
     names = study.uncertain_factors if common else study.varying_factors
-    keys = np.column_stack([*(frame[name] for name in names), replications]).astype(float)
+    keys = np.column_stack([coded(study, frame, names), replications])
     groups = _groups(keys)
     first = keys[np.unique(groups, return_index=True)[1]]
     seeds = np.empty(len(first), dtype=np.int64)
@@ -67,15 +127,16 @@ def runs_frame(study: Study, values: Mapping[str, Floats], **given: Any) -> pd.D
     frame = factor_columns(study, values, count)
 
     def groups(names: list[str]) -> Ints:
-        return _groups(np.reshape([frame[name] for name in names], (len(names), count)).T)
+        return _groups(np.reshape([values[name] for name in names], (len(names), count)).T)
 
     replications = given.get("_replication", np.zeros(count, int))
+    scenarios = groups(study.uncertain_factors)
     bookkeeping = {
         "_run": np.arange(count),
         "_point": groups(study.free_decisions),
-        "_scenario": groups(study.uncertain_factors),
+        "_scenario": scenarios,
         "_replication": replications,
-        "_seed": seeds_for(study, frame, replications),
+        "_seed": seeds_for(study, frame | {"_scenario": scenarios}, replications),
         "_weight": np.ones(count),
     }
     return pd.DataFrame(bookkeeping | given | frame)
@@ -98,7 +159,8 @@ def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
     outputs = list(study.config.outputs) if results else []
     required = study.varying_factors + outputs
     table = read_table(path, required, [*study.constants, *BOOKKEEPING, "_status"])
-    values = {name: table.numbers(name) for name in study.factors if name in table.columns}
+    values = {n: read_factor(study, table, n) for n in study.factors if n in table.columns}
+    values |= with_draws(study, values)
     for name in values:
         check_domain(study, table, name, values[name])
     design = runs_frame(study, values, **_usable_bookkeeping(table))
@@ -106,6 +168,13 @@ def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
         return design
     found = {name: table.numbers(name, gaps=True) for name in outputs}
     return with_results(design, found, reported_ok(table))
+
+
+def with_draws(study: Study, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The factors that are given, with the amounts of percentage errors as their draws."""
+    known = {**study.constants, **values}
+    erring = [name for name in study.relative_errors if error_name(name) in values]
+    return {**values, **{error_name(name): _draws(study, known, name) for name in erring}}
 
 
 def reported_ok(table: Table) -> Any:
@@ -153,7 +222,7 @@ def read_runs(context: Context, artifact: str) -> pd.DataFrame:
 
 
 def describe(values: Mapping[str, Any], most: int | None = _MOST_NAMED) -> str:
-    pairs = [f"{name} = {value:.6g}" for name, value in values.items()]
+    pairs = [f"{n} = {v if isinstance(v, str) else format(v, '.6g')}" for n, v in values.items()]
     return ", ".join(pairs[:most] + ["..."] * (len(pairs) > (most or len(pairs))))
 
 
@@ -171,7 +240,12 @@ def describe_failures(study: Study, runs: pd.DataFrame) -> list[str]:
     spans = [
         f"{name} {failed[name].min():.6g} to {failed[name].max():.6g}"
         for name in study.varying_factors
-        if np.ptp(failed[name]) <= _TELLING_SPAN * np.ptp(made[name])
+        if name not in study.categories
+        and np.ptp(failed[name]) <= _TELLING_SPAN * np.ptp(made[name])
+    ] + [
+        f"{name} {' or '.join(sorted(set(failed[name])))}"
+        for name in study.categories
+        if failed[name].nunique() <= _TELLING_SPAN * made[name].nunique()
     ]
     place = f"within {', '.join(spans)}" if spans else "all over the ranges"
     return [f"{len(failed)} of {len(made)} runs failed, {place}"]

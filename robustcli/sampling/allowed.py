@@ -19,6 +19,8 @@ class Allowed:
     box: Box
     excess: Callable[[Floats], Floats]  # values -> (point, rule); at most 0 where a rule holds
 
+    equalities: tuple[int, ...] = ()  # one rule of each pair that states one
+
     def holds(self, unit: Floats) -> Flags:
         return np.asarray((self.excess(self.box.settle(unit)) <= 0).all(axis=1))
 
@@ -36,6 +38,44 @@ class Allowed:
             unit = np.clip(unit - (1 + 1e-7) * lengths[:, None] * slopes, 0, 1)
         return unit
 
+    def nearest(self, unit: Floats) -> Floats:
+        """Gauss-Newton steps on all equalities and broken rules at once. A row may stay forbidden.
+
+        Separate values move freely at first, and are then fixed at the nearest.
+        """
+        unit, integers = self.box.snap(unit), self.box.integers
+        if len(rows := np.flatnonzero(~self.holds(unit))):
+            unit[rows] = self._solved(unit[rows], ~integers)
+        if len(rows := rows[~self.holds(unit[rows])]) and integers.any():
+            relaxed = self._solved(unit[rows], ~self.box.unordered)
+            unit[rows] = self._solved(self.box.snap(relaxed), ~integers)
+        return unit
+
+    def _solved(self, unit: Floats, movable: Flags) -> Floats:
+        def excess_at(points: Floats) -> Floats:
+            values = np.where(movable, self.box.from_unit(points), self.box.settle(points))
+            return np.nan_to_num(self.excess(values), posinf=0, neginf=0)
+
+        free = np.broadcast_to(movable, unit.shape).copy()
+        for _ in range(_PROJECTIONS if movable.any() else 0):
+            if not ((excess := excess_at(unit)) > 0).any():
+                break
+            is_equality = np.isin(np.arange(excess.shape[1]), self.equalities)
+            is_partner = np.isin(np.arange(excess.shape[1]) - 1, self.equalities)
+            active = (is_equality | ((excess > 0) & ~is_partner)) & (excess > 0).any(axis=1)[
+                :, None
+            ]
+            inward = np.where(unit > 0.5, -_STEP, _STEP)
+            moved = [excess_at(unit + inward * axis) - excess for axis in np.eye(unit.shape[1])]
+            slopes = np.stack(moved, axis=2) / inward[:, None] * free[:, None] * active[..., None]
+            # An equality aims at the middle of the room that rounding is given.
+            wanted = np.where(is_equality, (excess - np.roll(excess, -1, axis=1)) / 2, excess)
+            wanted = np.where(is_equality, wanted, (1 + 1e-7) * wanted) * active
+            unit = unit - (np.linalg.pinv(slopes) @ wanted[..., None])[..., 0]
+            free &= (unit >= 0) & (unit <= 1)
+            unit = unit.clip(0, 1)
+        return unit
+
     def pool(self, count: int, rng: np.random.Generator) -> Floats:
         """Allowed points in the unit box, some on the rules' boundary. It may be empty."""
         box = self.box
@@ -47,6 +87,8 @@ class Allowed:
             unit = box.snap(
                 np.vstack([unit, self._projected(forbidden)] if len(forbidden) else [unit])
             )
+            if self.equalities and self.holds(unit).sum() < len(forbidden) / 2:
+                unit = np.vstack([unit, self.nearest(forbidden)])
         return distinct_points(unit[self.holds(unit)])
 
     def mend(self, unit: Floats, rng: np.random.Generator) -> Floats:

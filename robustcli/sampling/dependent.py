@@ -178,7 +178,10 @@ class DependentEnvironment(Environment):
 
     def integration(self, rng: np.random.Generator) -> Integration:
         fine, coarse = (self.in_unit(self._rule(count, rng)) for count in (512, 256))
-        return Integration(fine, coarse, self.box.to_unit(self.mean))
+        centre = self.mean
+        for column in np.flatnonzero(self.box.unordered):  # names have no mean, but a likeliest one
+            centre[column] = np.argmax(self.factors[column].atoms[1])
+        return Integration(fine, coarse, self.box.to_unit(centre))
 
     def spread(self, unit: Floats) -> tuple[Floats, Floats]:
         """A history's runs cover its range evenly, but each is at a row that really occurred."""

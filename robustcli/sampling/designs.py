@@ -94,7 +94,7 @@ def decision_points(method: str, count: int, box: Box, rng: np.random.Generator)
     """Distinct decision points in their own units; fewer than `count` only if that is all."""
     if box.size <= count and method not in CLASSICAL:
         return box.every_point()
-    unit = box.snap(unit_design(method, count, len(box), rng))
+    unit = box.snap(box.balanced(unit_design(method, count, len(box), rng)))
     unit = unit[np.sort(distinct_rows(unit)[0])]
     if method not in ("grid", *CLASSICAL) and len(unit) < count:
         unit = _fill_gaps(unit, count, box, rng)

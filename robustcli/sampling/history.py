@@ -6,7 +6,7 @@ Strata are cut by variance instead, and are what scenarios and rules stand for.
 
 import heapq
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,6 +95,7 @@ class History:
     cells: Ints  # of each row
     observations: int  # 0 if unknown
     listed: bool  # no other values can occur
+    named: Axis | None = None  # if the values are the codes of named scenarios
 
     @classmethod
     def of_values(
@@ -129,7 +130,8 @@ class History:
         ]
 
     def marginal(self, at: int) -> "Empirical":
-        return self._marginals[at]
+        own = self._marginals[at]
+        return own if self.named is None else replace(own, named=self.named)
 
     @cached_property
     def _stds(self) -> Floats:
@@ -403,6 +405,7 @@ class Empirical(Distribution):
 
     values: Floats = field(kw_only=True)
     masses: Floats = field(kw_only=True)
+    named: Axis | None = field(default=None, kw_only=True)
 
     def at_scores(self, scores: Floats) -> Floats:
         found = np.searchsorted(self._reached, special.ndtr(scores))
@@ -418,7 +421,7 @@ class Empirical(Distribution):
 
     @cached_property
     def axis(self) -> Axis:
-        return Axis(float(self.values[0]), float(self.values[-1]))
+        return self.named or Axis(*self.extremes())
 
     def extremes(self) -> tuple[float, float]:
-        return self.axis.low, self.axis.high
+        return float(self.values[0]), float(self.values[-1])

@@ -59,14 +59,16 @@ def candidates(
     pool: Floats,
     effort: float,
     rng: np.random.Generator,
+    placed: Callable[[Floats], Floats] | None = None,
 ) -> tuple[Floats, Floats]:
-    """Admitted points and their scores, the best first. `pool` holds some that the rules allow."""
+    """Admitted points and their scores, the best first. `pool` holds some that the rules allow,
+    and `placed` moves a point to where it may be admitted."""
     box, anchor = acquisition.model.box, acquisition.anchor[None]
     points, scores = np.empty((0, len(box))), np.empty(0)
 
     def add(new: Floats) -> None:
         nonlocal points, scores
-        new = box.snap(new)
+        new = (placed or box.snap)(new)
         new = new[admits(new)]
         for at in range(0, len(new), _SCORED_AT_ONCE):
             part = new[at : at + _SCORED_AT_ONCE]

@@ -121,5 +121,8 @@ def _denoised(response: Response) -> Response:
     if not isinstance(response, JointResponse):
         return response
     x = response.surface.x
-    surface = fit_kriging(x, response.surface.predict(x), FitOptions("gaussian", "none"))
+    tables = enumerate(response.surface.stretch.distances)
+    categories = {at: own[None] for at, own in tables if own is not None}
+    options = FitOptions("gaussian", "none", categories=categories)
+    surface = fit_kriging(x, response.surface.predict(x), options)
     return replace(response, surface=surface, common=None)

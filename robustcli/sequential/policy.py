@@ -65,7 +65,8 @@ class Policy:
         if allowed.excess(model.box.settle(best[None])).size:
             pool = rng.permutation(allowed.pool(20, rng))[:200]
         effort = 1.0 if local.approach is None else 0.3
-        points, scores = candidates(acquisition, admits, pool, effort, rng)
+        placed = allowed.nearest if allowed.equalities else None
+        points, scores = candidates(acquisition, admits, pool, effort, rng, placed)
         gain, box = math.exp(min(scores.max(initial=-np.inf), 700)), np.array(state.box)
         chosen = points
         if len(points):

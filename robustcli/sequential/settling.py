@@ -131,7 +131,8 @@ class SettlingPolicy(Policy):
         low, high = np.log(BudgetTuning.radii)
         radii = np.exp(rng.uniform(low, high, (aimed // 2, 1)))
         points[: aimed // 2] += radii * rng.standard_normal((aimed // 2, len(box)))
-        points = box.snap(points.clip(0, 1))
+        placed = self._allowed.nearest if self._allowed.equalities else box.snap
+        points = placed(points.clip(0, 1))
         if len(lacking := np.flatnonzero(~self._allowed.holds(points))):
             pool = self._allowed.pool(20, rng)
             points[lacking] = (

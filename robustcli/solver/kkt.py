@@ -28,6 +28,7 @@ def check_optimality(
     level if its sign changes within one."""
     values, slopes = functions.gradients(point)
     slopes, steps = np.nan_to_num(slopes, posinf=0, neginf=0), functions.box.steps
+    steps = steps * ~functions.box.unordered
     within = np.maximum(np.abs(slopes) @ steps, _BINDS * np.linalg.norm(slopes, axis=1))
     binding = (limits - values <= within)[1:]
     walls = np.vstack([-np.eye(len(point))[point <= 1e-9], np.eye(len(point))[point >= 1 - 1e-9]])

@@ -1,7 +1,6 @@
 """Descent from one start: SLSQP on scaled functions, and steps between whole values."""
 
 import contextlib
-import itertools
 import warnings
 from functools import lru_cache
 
@@ -14,6 +13,7 @@ from robustcli.sampling.axes import Box
 from robustcli.solver.functions import HUGE, TOLERANCE, Functions, Goal
 
 _NEAR, _PROBE = 5e-3, 1e-3
+_MOST_PAIRS = 5000
 _FLAT = 1e-12  # of the largest curvature; below it, a direction has none but rounding
 
 
@@ -24,7 +24,7 @@ class _Stalled(Exception):
 def descend(functions: Functions, goal: Goal, starts: Floats) -> list[Floats]:
     """Local optima near the starts, or locally least-violating points."""
     integers = functions.box.integers
-    found = [_polish(functions, goal, start, np.ones(len(start), dtype=bool)) for start in starts]
+    found = [_polish(functions, goal, start, ~functions.box.unordered) for start in starts]
     if not integers.any():
         return found
     # Most starts round to the same few points, and stepping from one is the costly part.
@@ -62,10 +62,18 @@ def sharpened(functions: Functions, goal: Goal, point: Floats) -> Floats:
     return trial if flatter and as_good and goal.excess(found).max() <= 0 else point
 
 
+def next_choices(functions: Functions, goal: Goal, point: Floats) -> Floats:
+    """The neighbours in one integer or category, each with its best continuous decisions."""
+    singles, free = _neighbours(functions.box, point)[0], ~functions.box.integers
+    return np.reshape([_polish(functions, goal, each, free) for each in singles], singles.shape)
+
+
 def _step_integers(functions: Functions, goal: Goal, point: Floats) -> Floats:
     integers = functions.box.integers
     for _ in range(200):
         singles, pairs = _neighbours(functions.box, point)
+        if integers.all():
+            singles = singles[goal.order(functions.values(singles))[:3]]
         polished = [_polish(functions, goal, p, ~integers) for p in singles]
         best_pairs = pairs[goal.order(functions.values(pairs))[:1]] if len(pairs) else pairs
         moved = _best(functions, goal, [point, *polished, *best_pairs])
@@ -82,16 +90,19 @@ def _best(functions: Functions, goal: Goal, points: list[Floats]) -> Floats:
 
 
 def _neighbours(box: Box, point: Floats) -> tuple[Floats, Floats]:
-    """The points one step away in one integer decision, and those one step away in two."""
-    units = np.eye(len(box))[box.integers]
-    pairs = [a + sign * b for a, b in itertools.combinations(units, 2) for sign in (1, -1)]
+    """The points one step away in one decision, and in two. Every other category is one step."""
+    units, values = np.eye(len(box))[box.integers & ~box.unordered], box.settle(point)
+    singles = np.vstack([units, -units, box.other_categories(values)])
+    axes = np.abs(singles).argmax(axis=1)
+    first, second = np.nonzero(axes[:, None] < axes)
+    some = slice(None, None, len(first) // _MOST_PAIRS + 1)
 
     def moved(steps: Floats) -> Floats:
         low, high = box.from_unit(np.zeros(len(box))), box.from_unit(np.ones(len(box)))
-        values = np.clip(box.settle(point) + np.vstack([steps, -steps]), low, high)
-        return np.where(box.integers, box.to_unit(values), point)
+        found = box.stepped(np.broadcast_to(values, steps.shape), steps).clip(low, high)
+        return np.where(box.integers, box.to_unit(found), point)
 
-    return moved(units), moved(np.reshape(pairs, (-1, len(box))))
+    return moved(singles), moved(singles[first[some]] + singles[second[some]])
 
 
 def _polish(functions: Functions, goal: Goal, start: Floats, free: Flags) -> Floats:

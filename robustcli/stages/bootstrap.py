@@ -8,6 +8,7 @@ import pandas as pd
 from robustcli.adapters.solutions import decision_columns, points_of, read_model
 from robustcli.adapters.verdict import verdict_of
 from robustcli.arrays import Floats
+from robustcli.config.study import Study
 from robustcli.errors import Exit
 from robustcli.estimators.model import Model
 from robustcli.inference.decision_intervals import resampled
@@ -26,7 +27,7 @@ def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     options = study.config.bootstrap
     solutions, problems = _solutions(context)
-    points, rng = points_of(model, solutions), stream(study.config.seed, "optima")
+    points, rng = points_of(model, solutions, study), stream(study.config.seed, "optima")
     others = resampled(model, study.problem, points[0], options.method, options.resamples, rng)
     regions = confidence_regions(
         model,
@@ -70,6 +71,9 @@ def execute(context: Context) -> Outcome:
     decisions = _decision_intervals(context, model, solutions[:1], others.optima)
     summary = options.model_dump() | {"intervals": records(table), "decisions": records(decisions)}
     tables = {"bootstrap": table, "bootstrap_draws": draws, "bootstrap_decisions": decisions}
+    if study.categories.keys() & study.free_decisions:
+        tables["bootstrap_categories"] = _category_chances(study, model, others.optima)
+        summary["categories"] = records(tables["bootstrap_categories"])
     if options.method != "auto":  # the papers' resampling leaves out most sources of error
         others = resampled(model, study.problem, points[0], "auto", options.resamples, rng)
     fit = context.directory.provenance("model")
@@ -100,8 +104,20 @@ def _decision_intervals(
     rows = [
         (name, (found := float(optimum[name][0])), min(float(low), found), max(float(high), found))
         for name, (low, high) in decision_columns(study, model, np.array(ends)).items()
+        if name not in study.categories
     ]
     return pd.DataFrame(rows, columns=["_decision", "_estimate", "_lower", "_upper"])
+
+
+def _category_chances(study: Study, model: Model, optima: Floats) -> pd.DataFrame:
+    """How often each category is the best among the resamples, the likeliest first."""
+    rows = [
+        (name, category, float((chosen == category).mean()))
+        for name, chosen in decision_columns(study, model, optima).items()
+        if name in study.categories and name in study.free_decisions
+        for category in sorted(study.categories[name], key=lambda own: -(chosen == own).sum())
+    ]
+    return pd.DataFrame(rows, columns=["_decision", "_category", "_probability"])
 
 
 def _solutions(context: Context) -> tuple[pd.DataFrame, list[Problem]]:

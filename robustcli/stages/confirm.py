@@ -23,7 +23,7 @@ from robustcli.problem.problem import Constraint, Criterion
 from robustcli.problem.samples import SampleEstimate
 from robustcli.problem.statistics import Statistic
 from robustcli.runs.maker import RunMaker
-from robustcli.runs.tables import describe, describe_failures, matrix, read_runs
+from robustcli.runs.tables import coded, describe, describe_failures, read_runs
 from robustcli.simulators.identity import asks_for_seed, is_random
 from robustcli.store.exports import records
 from robustcli.store.journal import CONFIRM
@@ -34,7 +34,7 @@ _ANOTHER_DECISION = {"met": "better", "broken": "worse", "unclear": "unclear"}
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     options = study.config.confirm or Confirm()
-    optimum = matrix(context.directory.read("optimum"), study.free_decisions)[0]
+    optimum = coded(study, context.directory.read("optimum"), study.free_decisions)[0]
     places = with_neighbours(optimum, allowed_of(study, decision_box(study)), options.neighbours)
     is_noisy = any(model.scatters) or is_random(study, context.directory)
     with RunMaker(context) as maker:
@@ -72,13 +72,15 @@ def _rows(
     criteria = [objective, *(c for c in study.problem.constraints if statistics_in(c.expression))]
     shown = [s for s in study.reported_statistics if study.uncertain_factors or not s.is_spread]
     criteria += [Criterion(s, str(s)) for s in shown if s not in [c.expression for c in criteria]]
-    at_optimum = of_expression(objective.expression, fresh.decisions(0), estimates[0])
+    best = study.symbols_of(fresh.decisions(0))
+    at_optimum = of_expression(objective.expression, best, estimates[0])
     for point, own in estimates.items():
         decisions = fresh.decisions(point)
         predicted = model.symbols(study.reported_statistics, fresh.points[point, None])
-        predicted.update((name, np.asarray(value)) for name, value in decisions.items())
+        known = study.symbols_of(decisions)
+        predicted.update((name, np.asarray(value)) for name, value in known.items())
         for each in criteria:
-            found = of_expression(each.expression, decisions, own)
+            found = of_expression(each.expression, known, own)
             lower, upper = found.interval(options.confidence)
             if isinstance(each.expression, Statistic):
                 lower, upper = np.clip([lower, upper], *each.expression.bounds).tolist()

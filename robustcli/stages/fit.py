@@ -95,7 +95,7 @@ def _in_reduced_domain(context: Context, observations: Observations) -> Observat
     if not is_refined(context.study) or context.directory.provenance("domain") is None:
         return observations
     ends = observations.box.to_unit(matrix(context.directory.read("domain"), ["_low", "_high"]).T)
-    reduced = observations.data.within(ends)
+    reduced = observations.data.within(np.nan_to_num(ends))  # categories have none, and all stay
     return replace(observations, box=reduced.box, is_narrowed=reduced.is_narrowed)
 
 

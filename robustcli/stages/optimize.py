@@ -125,7 +125,9 @@ def _first_order(
     columns["_binds"] = [False, *optimality.binding]
     columns["_multiplier"] = [math.nan, *optimality.multipliers]
     columns |= {
-        f"gradient({name})": g for name, g in zip(model.decisions, gradients.T, strict=True)
+        f"gradient({name})": own
+        for name, own in zip(model.decisions, gradients.T, strict=True)
+        if name not in study.categories
     }
     return pd.DataFrame(columns | {"_norm": np.linalg.norm(gradients, axis=1)})
 
@@ -154,6 +156,8 @@ def _beyond_the_runs(
 def _doubts(model: Model, best: Solution) -> list[str]:
     low, high = model.explored.min(axis=0), model.explored.max(axis=0)
     outside = np.maximum(low - best.point, best.point - high) > WarningThresholds.extrapolation
+    for at in np.flatnonzero(model.box.unordered):
+        outside[at] = np.abs(model.explored[:, at] - best.point[at]).min() > 1e-9
     doubts = [
         f"the optimum has {name} outside the range of the runs, where the model extrapolates"
         for name in np.array(model.decisions)[outside]

@@ -13,7 +13,7 @@ from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
-from robustcli.runs.tables import check_domain, factor_columns
+from robustcli.runs.tables import check_domain, factor_columns, read_factor
 from robustcli.store.tables import Table, read_table, table_of
 
 
@@ -53,7 +53,7 @@ def as_frame(decisions: Any) -> pd.DataFrame:
 
 
 def _decision(context: Context, table: Table, name: str) -> Floats:
-    study, values = context.study, table.numbers(name)
+    study, values = context.study, read_factor(context.study, table, name)
     check_domain(study, table, name, values)
     low, high = study.config.decisions[name].bounds
     outside = (values < low) | (values > high)
@@ -65,10 +65,12 @@ def _decision(context: Context, table: Table, name: str) -> Floats:
             f"{table.path}: the model extrapolates where {name} lies outside {low:.12g} to"
             f" {high:.12g}, first in row {table.rows[int(np.argmax(outside))][0]}"
         )
-    if study.config.decisions[name].whole and (values != np.round(values)).any():
-        context.reporter.warn(
-            f"{table.path}: {name} is an integer decision, but has fractions here"
-        )
+    axis = study.config.decisions[name].axis
+    if not np.allclose(values, axis.nearest(values), rtol=1e-12, atol=0):
+        cause = "is an integer decision, but has fractions here"
+        if axis.step or axis.levels:
+            cause = "has values here that are not among its choices"
+        context.reporter.warn(f"{table.path}: {name} {cause}")
     return values
 
 

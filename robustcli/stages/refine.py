@@ -39,9 +39,9 @@ def execute(context: Context) -> Outcome:
         tables["forecasts"] = search.forecasts
     if options.domain_reduction and search.state.problem == local.problem_text:
         low, high = steps.ends_of(study, search.state)
-        tables["domain"] = pd.DataFrame(
-            {"_decision": study.free_decisions, "_low": low, "_high": high}
-        )
+        domain = pd.DataFrame({"_decision": study.free_decisions, "_low": low, "_high": high})
+        domain.loc[domain["_decision"].isin(study.categories), ["_low", "_high"]] = np.nan
+        tables["domain"] = domain
     if compressions := local.compressions(search.state):
         tables["compression"] = compressions_to_frame(compressions)
     summary = {

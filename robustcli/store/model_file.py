@@ -20,7 +20,7 @@ from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.noise import Scatter
 from robustcli.metamodels.stretch import Stretch
 from robustcli.metamodels.transforms import Compression
-from robustcli.sampling.axes import Axis, Box
+from robustcli.sampling.axes import Axis, Box, ErrorForm
 from robustcli.sampling.weighted import Integration, Scenarios
 from robustcli.surrogates.crossed import CrossedResponse
 from robustcli.surrogates.joint import JointResponse
@@ -35,6 +35,7 @@ _RECORDS: dict[str, type] = {
     "Model": Model,
     "Box": Box,
     "Axis": Axis,
+    "ErrorForm": ErrorForm,
     "Kriging": Kriging,
     "Stretch": Stretch,
     "Scenarios": Scenarios,

@@ -9,7 +9,7 @@ import numpy as np
 from robustcli.arrays import Flags, Floats, Ints, distinct_rows
 from robustcli.errors import InputError
 from robustcli.metamodels.transforms import Compression, Transform
-from robustcli.sampling.axes import Box
+from robustcli.sampling.axes import Box, ErrorForm
 from robustcli.sampling.environment import Environment
 
 
@@ -34,6 +34,7 @@ class Dataset:
     is_narrowed: bool = False  # `refine` reduced the box, and some runs lie outside it
     compressions: Mapping[str, Compression] = field(default_factory=dict)  # by output, for models
     errors: Mapping[int, int] = field(default_factory=dict)  # by decision: the factor added to it
+    error_forms: Mapping[int, ErrorForm] = field(default_factory=dict)  # by decision
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,7 +46,7 @@ class Dataset:
 
     def within(self, ends: Floats) -> "Dataset":
         """For a part of the box, given as rows of lows and highs."""
-        is_narrowed = bool((np.ptp(ends, axis=0) < 1).any())
+        is_narrowed = bool(((np.ptp(ends, axis=0) < 1) & ~self.box.unordered).any())
         return replace(self, box=self.box.part(ends), is_narrowed=is_narrowed)
 
     @cached_property

@@ -1,5 +1,6 @@
 """A surface in which a decision and its implementation error are one input: their sum."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from robustcli.arrays import Floats, in_chunks
 from robustcli.metamodels.kriging import Kriging
-from robustcli.sampling.axes import Axis, Box
+from robustcli.sampling.axes import Box, ErrorForm
 from robustcli.sampling.environment import Environment
 from robustcli.surrogates.base import AtScenarios, thinned
 from robustcli.surrogates.data import Dataset
@@ -25,15 +26,23 @@ class Sums:
     summed: Box  # as `decisions`, but linear where a sum may leave a logarithm's domain
     erring: tuple[int, ...]  # decisions
     errors: tuple[int, ...]  # the factor that is added to each
+    forms: tuple[ErrorForm, ...] = ()  # of each, if any is a percentage
 
     @classmethod
     def of(cls, data: Dataset) -> "Sums":
         axes, environment = list(data.box.axes), data.environment.box
-        for decision, error in data.errors.items():
-            if axes[decision].low + 2 * environment.axes[error].low <= 0:
+        forms = tuple(data.error_forms.get(decision, ErrorForm()) for decision in data.errors)
+        for (decision, error), form in zip(data.errors.items(), forms, strict=True):
+            low, draw = np.array(axes[decision].low), np.array(environment.axes[error].low)
+            if low + 2 * form.amounts(low, draw) <= 0:
                 axes[decision] = replace(axes[decision], power=1.0)
         pairs = tuple(data.errors), tuple(data.errors.values())
-        return cls(data.box, environment, Box(tuple(axes)), *pairs)
+        return cls(data.box, environment, Box(tuple(axes)), *pairs, forms)
+
+    @cached_property
+    def _triples(self) -> list[tuple[int, int, ErrorForm]]:
+        forms = self.forms or (ErrorForm(),) * len(self.erring)
+        return list(zip(self.erring, self.errors, forms, strict=True))
 
     @cached_property
     def others(self) -> list[int]:
@@ -48,7 +57,9 @@ class Sums:
     def as_simulated(self, data: Dataset) -> Dataset:
         """The runs with these inputs as their factors."""
         values = data.values[:, self.columns]
-        values[:, self.erring] += data.values[:, len(self.decisions) :][:, self.errors]
+        for own, error, form in self._triples:
+            draws = data.values[:, len(self.decisions) + error]
+            values[:, own] += form.amounts(values[:, own], draws)
         return replace(
             data,
             names=tuple(data.names[j] for j in self.columns),
@@ -58,14 +69,13 @@ class Sums:
             errors={},
         )
 
-    def _sums(self, points: Floats, conditions: Floats) -> list[tuple[int, int, Floats]]:
-        found = []
-        for own, error in zip(self.erring, self.errors, strict=True):
-            total = self.decisions.axes[own].extended(points[..., own])
-            total = total + self.environment.axes[error].extended(conditions[..., error])
-            axis = self.summed.axes[own]
-            found.append((own, error, total if axis.power else total.clip(1e-3 * axis.low)))
-        return found
+    def _sums(self, points: Floats, conditions: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each error, in their own units: the decisions, the draws, and the sums."""
+        for own, error, form in self._triples:
+            values = self.decisions.axes[own].extended(points[..., own])
+            draws = self.environment.axes[error].extended(conditions[..., error])
+            total, axis = values + form.amounts(values, draws), self.summed.axes[own]
+            yield values, draws, total if axis.power else total.clip(1e-3 * axis.low)
 
     def inputs(self, points: Floats, conditions: Floats) -> Floats:
         """Points and conditions broadcast against each other."""
@@ -75,7 +85,7 @@ class Sums:
         )
         inputs = np.empty((*shape, width + len(self.others)))
         inputs[..., :width], inputs[..., width:] = points, conditions[..., self.others]
-        for own, _, total in self._sums(points, conditions):
+        for own, (_, _, total) in zip(self.erring, self._sums(points, conditions), strict=True):
             inputs[..., own] = self.summed.axes[own].to_unit(total)
         return inputs
 
@@ -83,17 +93,14 @@ class Sums:
         """From rows of gradients by the inputs to those by the points and by the conditions."""
         width, by_condition = len(self.decisions), np.zeros(conditions.shape)
         by_point, by_condition[:, self.others] = by_input[:, :width].copy(), by_input[:, width:]
-        for own, error, total in self._sums(points, conditions):
+        sums = zip(self._triples, self._sums(points, conditions), strict=True)
+        for (own, error, form), (values, draws, total) in sums:
             by_sum = by_input[:, own] / self.summed.axes[own].slope_at(total)
-            by_point[:, own] = by_sum * _slope(self.decisions.axes[own], points[..., own])
-            by_condition[:, error] = by_sum * _slope(
-                self.environment.axes[error], conditions[:, error]
-            )
+            by_value = by_sum * (1 + form.shift[1] + form.size[1] * draws)
+            by_point[:, own] = by_value * self.decisions.axes[own].slope_at(values)
+            by_draw = by_sum * form.size_at(values)
+            by_condition[:, error] = by_draw * self.environment.axes[error].slope_at(draws)
         return by_point, by_condition
-
-
-def _slope(axis: Axis, unit: Floats) -> Floats:
-    return axis.slope_at(axis.extended(unit))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The values of keys that have forms of their own."""
