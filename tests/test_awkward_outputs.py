@@ -174,7 +174,7 @@ def test_a_coarse_grid_does_not_pass_for_a_good_fit(project):
 
 def test_a_kink_that_a_good_q2_hides_is_pointed_out(project):
     done = project.solve(
-        lambda Q, a: np.maximum(2 * (Q - a), 9 * (a - Q)),
+        lambda Q, a: np.maximum(2 * (Q - a**2 / 10), 9 * (a**2 / 10 - Q)),
         decisions={"Q": {"low": 0, "high": 30, "type": "integer"}},
         environment={"a": {"dist": "poisson", "mean": 10}},
         design={"approach": 2, "points": 400},

@@ -29,6 +29,7 @@ COLUMNS = {
     "constraints": ["_function", "_slack", "_probability", "_multiplier", "gradient(Q)"],
     "price": ["_solution", "Q", "_robust_objective", "_nominal_objective"],
     "bootstrap_decisions": ["_decision", "_estimate", "_lower", "_upper"],
+    "verdict": ["_verdict", "_regret", "_reason", "_advice"],
     "sensitivity": ["_output", "_scope", "_factor", "_first", "_total"],
     "bootstrap_draws": ["_solution", "_threshold", "_statistic", "_resample", "_value"],
 }

@@ -107,7 +107,7 @@ def failure(project):
 
 @pytest.mark.parametrize("design", [{"approach": 2, "points": 25}, {"points": 5, "scenarios": 12}])
 def test_a_rare_limit_is_kept_and_another_costs_no_runs(margin, design):
-    margin.configure(design=design)
+    margin.configure(design=design, bootstrap={"resamples": 1000, "confidence": 0.99})
     done = margin("run")
     assert failure(margin) == pytest.approx(1e-7, rel=0.1)
     region = margin.table("bootstrap").iloc[0]

@@ -55,6 +55,15 @@ def _log_deviations(stretch: Stretch) -> Floats:
     return np.where(active, logs - logs[active].mean(), 0)
 
 
+def _left_by_trend(columns: Floats, basis: Floats) -> Floats:
+    """Of a column that the trend fits exactly only rounding is left, which would lead the climb."""
+    if 1 in (columns.shape[1], basis.shape[1]):
+        return columns
+    span, centred = orthonormal(basis)[0], columns - columns.mean(axis=0)
+    is_left = (centred - span @ (span.T @ centred)).std(axis=0) > 1e-12 * centred.std(axis=0)
+    return columns[:, is_left] if is_left.any() else columns
+
+
 def at_shortest_length(x: Floats, stretch: Stretch) -> Flags:
     """The inputs whose fitted scale stopped at its bound."""
     return np.asarray(stretch.scales * np.ptp(x, axis=0) >= 0.999 * _most_scales(x))
@@ -97,6 +106,7 @@ class Likelihood:
         self._x, self.kernel, self._is_pooled = x, kernel, pooled
         basis = np.ones((len(x), 1)) if basis is None else basis
         basis = orthonormal(basis)[0] if self._is_restricted else basis  # of full rank
+        columns = _left_by_trend(columns, basis)
         spreads = columns.std(axis=0)
         self._terms = basis.shape[1]
         self._basis_and_columns = np.hstack([basis, (columns - columns.mean(axis=0)) / spreads])

@@ -56,7 +56,7 @@ def execute(context: Context) -> Outcome:
     draws["_resample"] = np.tile(np.arange(options.resamples), len(table))
     draws["_value"] = np.concatenate([interval.draws for interval in intervals])
 
-    warnings = [
+    breaches = [
         f"the optimum probably breaks its limit on {each.statistic}, which may be anywhere from"
         f" {each.lower:.6g} to {each.upper:.6g}"
         for each in regions[0]
@@ -64,6 +64,7 @@ def execute(context: Context) -> Outcome:
         and each.violation > WarningThresholds.probably
         and each.upper - each.lower > _NOTABLE_WIDTH * abs(each.estimate)
     ]
+    warnings = []
     enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))
     if options.resamples < enough:
         warnings.append(f"this confidence needs at least {enough} resamples to reach its tails")
@@ -77,6 +78,8 @@ def execute(context: Context) -> Outcome:
     verdict = verdict_of(study, model, others, is_feasible, fit.summary if fit else {})
     tables["verdict"] = pd.DataFrame([verdict])
     summary["verdict"], is_settled = records(tables["verdict"])[0], verdict["_verdict"] == "settled"
+    if not is_settled:  # a settled answer keeps its limits to within their leeway
+        warnings = breaches + warnings
     if budget_of(study) is not None and not is_settled:
         warnings.append(f"the answer is unsettled. {verdict['_reason']}")
     return Outcome(
