@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from project import eoq_cost
+from scipy import stats
 
 BOTH = pytest.mark.parametrize(
     "design", [{"points": 10}, {"approach": 2, "points": 60}], ids=["1", "2"]
@@ -172,12 +173,29 @@ def test_a_coarse_grid_does_not_pass_for_a_good_fit(project):
     assert "may be poor between the 5 levels of Q" in done.err
 
 
-def test_a_kink_that_a_good_q2_hides_is_pointed_out(project):
+def test_a_straight_kink_is_followed(project):
+    def cost(Q, a):
+        return np.maximum(2 * (Q - a), 9 * (a - Q))
+
     done = project.solve(
-        lambda Q, a: np.maximum(2 * (Q - a**2 / 10), 9 * (a**2 / 10 - Q)),
+        cost,
         decisions={"Q": {"low": 0, "high": 30, "type": "integer"}},
         environment={"a": {"dist": "poisson", "mean": 10}},
-        design={"approach": 2, "points": 400},
+        design={"approach": 2, "points": 60},
+    )
+    demands, best = np.arange(80), stats.poisson.ppf(9 / 11, 10)  # the critical fractile
+    assert project.optimum["Q"] == best
+    truth = cost(best, demands) @ stats.poisson.pmf(demands, 10)
+    assert project.optimum["mean(cost)"] == pytest.approx(truth, rel=1e-2)
+    assert "cannot follow" not in done.err
+
+
+def test_a_kink_that_a_good_q2_hides_is_pointed_out(project):
+    done = project.solve(
+        lambda Q, a: np.abs(np.hypot(Q - 12, 2 * a - 20) - 7),
+        decisions={"Q": {"low": 0, "high": 30, "type": "integer"}},
+        environment={"a": {"dist": "poisson", "mean": 10}},
+        design={"approach": 2, "points": 150},
     )
     assert "a kink that it cannot follow" in done.err
 

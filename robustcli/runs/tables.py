@@ -84,7 +84,7 @@ def read_factor(study: Study, table: Table, name: str) -> Floats:
 
 
 def _plain(text: str) -> str:
-    """People vary the case, a spreadsheet turns 304 into 304.0, and `export` may add an apostrophe."""
+    """People vary the case, a spreadsheet makes 304.0 of 304, and `export` adds apostrophes."""
     try:
         return repr(float(text))
     except ValueError:
