@@ -46,7 +46,7 @@ def crossed_scenarios(study: Study, runs: pd.DataFrame, approach: int | None) ->
     unreplicated = runs[runs["_replication"] == runs["_replication"].min()]
     fullest = unreplicated["_point"].value_counts(sort=False).idxmax()
     names = [*study.uncertain_factors, "_weight"]
-    return coded(study, unreplicated, names)[unreplicated["_point"] == fullest]
+    return coded(study, unreplicated, names)[np.flatnonzero(unreplicated["_point"] == fullest)]
 
 
 def design_of(study: Study, runs: pd.DataFrame, points: Floats, scenarios: Floats) -> pd.DataFrame:

@@ -55,8 +55,7 @@ def choose_latent(
     rivals = [fit_latent(x, y, link, options) for link in (_censoring(y), _step(y)) if link]
     better = (each for each in rivals if each.miss < _share_needed(each, y) * best.miss)
     best = min(better, key=lambda each: each.miss, default=best)
-    is_rough = plain.kernel.name != "gaussian" or plain.noise > 0
-    if values is None or not is_rough or best.miss < LatentTuning.miss_for_kinks * y.std():
+    if values is None or best.miss < LatentTuning.miss_for_kinks * y.std():
         return best
     along = (plain.stretch.scales > 0) & plain.stretch.is_ordered
     kinked = _kinked(x, values[:, along], y, options, best.miss)

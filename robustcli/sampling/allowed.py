@@ -62,9 +62,8 @@ class Allowed:
                 break
             is_equality = np.isin(np.arange(excess.shape[1]), self.equalities)
             is_partner = np.isin(np.arange(excess.shape[1]) - 1, self.equalities)
-            active = (is_equality | ((excess > 0) & ~is_partner)) & (excess > 0).any(axis=1)[
-                :, None
-            ]
+            active = is_equality | ((excess > 0) & ~is_partner)
+            active &= (excess > 0).any(axis=1, keepdims=True)
             inward = np.where(unit > 0.5, -_STEP, _STEP)
             moved = [excess_at(unit + inward * axis) - excess for axis in np.eye(unit.shape[1])]
             slopes = np.stack(moved, axis=2) / inward[:, None] * free[:, None] * active[..., None]
