@@ -20,6 +20,7 @@ LEEWAY = 0.03  # of a limit, by which the truth may pass it
 LEEWAY_OF_A_CHANCE = 0.5  # of the chance of failure
 _NEAR_ZERO = 1e-3  # of the objective's spread over the decisions
 _ROUNDING = 1e-9
+_SHIFTS = 65  # at which a chance is taken, for all resamples
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,14 @@ def doubt_of(
         allowed = in_draws = tolerance.at(level, spreads[0])
     else:
         margin = _Margin(found, found.problem.objective.expression, optimum)
-        level, side = margin.chance(0.0), -problem.objective.sign
+        in_margin, level, side = level, margin.chance(0.0), -problem.objective.sign
         allowed = tolerance.at(level, 0.0)
-        regret = abs(margin.chance(side * regret) - level)
         in_draws = abs(margin.level(level + side * allowed) - margin.level(level))
+        # Near 0 or 1 little is left to gain, but only if the answer's own chance is as predicted.
+        own = -side * (widest.levels[:, 0, 0] - in_margin)
+        gains = np.abs(margin.chances(own + side * widest.regrets) - margin.chances(own))
+        regret = float(np.quantile(gains, confidence, method="higher"))
+        excesses[:, 0] = gains * (in_draws := max(in_draws, 1e-100)) / max(allowed, 1e-100)
     pairs = zip(problem.constraints, found.problem.constraints, spreads[1:], strict=True)
     leeways = [_leeway(found, asked, own, optimum, spread) for asked, own, spread in pairs]
     chance = max(map(_chance_of_feasible, found.contests))
@@ -131,6 +136,10 @@ class _Margin:
 
     def chance(self, shift: float) -> float:
         return float(probability(self._row, self._weights, shift, False)[0][0])
+
+    def chances(self, shifts: Floats) -> Floats:
+        grid = np.unique(np.quantile(shifts, np.linspace(0, 1, _SHIFTS)))
+        return np.asarray(np.interp(shifts, grid, [self.chance(each) for each in grid]))
 
     def level(self, chance: float) -> float:
         return float(quantile(self._row, self._weights, min(max(chance, 0), 1), False)[0][0])

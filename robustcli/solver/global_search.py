@@ -8,7 +8,7 @@ from robustcli.sampling.axes import cross
 from robustcli.solver.functions import Functions, Goal
 from robustcli.solver.local_search import descend
 
-MOST_ENUMERATED = 100_000
+MOST_ENUMERATED, _ROUGHLY_ENUMERATED = 100_000, 3000
 # Levels of a grid by the number of decisions, and random points.
 _SAMPLE, _ROUGH_SAMPLE = ({1: 501, 2: 31, 3: 9}, 1500), ({1: 101, 2: 17, 3: 5}, 500)
 _MOST_KNOWN_POINTS = 500
@@ -23,7 +23,7 @@ class Search:
     ) -> None:
         self._functions = functions
         box = functions.box
-        self._exhaustive = box.size <= MOST_ENUMERATED
+        self._exhaustive = box.size <= (_ROUGHLY_ENUMERATED if is_rough else MOST_ENUMERATED)
         if self._exhaustive:
             self.points = box.to_unit(box.every_point())
         else:

@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from robustcli.sampling.axes import Box
 from robustcli.solver.functions import HUGE, TOLERANCE, Functions, Goal
 
 _NEAR, _PROBE = 5e-3, 1e-3
-_MOST_PAIRS = 5000
+_MOST_PAIRS, _OF_A_STEP = 5000, 0.02
 _FLAT = 1e-12  # of the largest curvature; below it, a direction has none but rounding
 
 
@@ -24,7 +25,10 @@ class _Stalled(Exception):
 def descend(functions: Functions, goal: Goal, starts: Floats) -> list[Floats]:
     """Local optima near the starts, or locally least-violating points."""
     integers = functions.box.integers
-    found = [_polish(functions, goal, start, ~functions.box.unordered) for start in starts]
+    box, relaxed = functions.box, functions
+    if len(box) and all(axis.levels for axis in box.axes):  # it only has to tell them apart
+        relaxed = replace(functions, precision=_OF_A_STEP * box.steps.min())
+    found = [_polish(relaxed, goal, start, ~box.unordered) for start in starts]
     if not integers.any():
         return found
     # Most starts round to the same few points, and stepping from one is the costly part.
@@ -203,7 +207,7 @@ def _slsqp(
             method="SLSQP",
             bounds=bounds,
             constraints=[constraint] if limited.any() else [],
-            options={"ftol": functions.precision / 1000, "maxiter": 50 + 5 * size},
+            options={"ftol": min(functions.precision, 1e-4) / 1000, "maxiter": 50 + 5 * size},
         ).x
     if not np.isfinite(latest).all():
         return start

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robustcli.arrays import Floats, in_chunks
+from robustcli.arrays import Floats, distinct_rows, in_chunks
 from robustcli.metamodels.kriging import Kriging
 from robustcli.sampling.axes import Box, ErrorForm
 from robustcli.sampling.environment import Environment
@@ -15,6 +15,7 @@ from robustcli.surrogates.data import Dataset
 
 _MOST_PAIRS = 1500  # of a point and a scenario, whose correlations one error root takes
 _FEWEST_SCENARIOS = 3
+_MOST_KEPT = 2e7  # correlations
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,7 @@ class _SummedAt:
     surrogate: SummedSurrogate
     conditions: Floats
     _latest: dict[bytes, Floats] = field(default_factory=dict)  # a gradient asks for it again
+    _parts: dict[tuple[int, float], Floats] = field(default_factory=dict)  # by input and value
 
     @property
     def width(self) -> int:
@@ -173,11 +175,52 @@ class _SummedAt:
 
     def table(self, points: Floats) -> Floats:
         if (key := points.tobytes()) not in self._latest:
-            inputs = self.surrogate.inputs(points[:, None], self.conditions)
-            values = self.surrogate.surface.predict(inputs.reshape(-1, inputs.shape[2]))
             self._latest.clear()
-            self._latest[key] = values.reshape(inputs.shape[:2])
+            by_parts = self._has_few_values and self._is_on_values(points)
+            self._latest[key] = self._by_parts(points) if by_parts else self._directly(points)
         return self._latest[key]
+
+    def _directly(self, points: Floats) -> Floats:
+        inputs = self.surrogate.inputs(points[:, None], self.conditions)
+        values = self.surrogate.surface.predict(inputs.reshape(-1, inputs.shape[2]))
+        return values.reshape(inputs.shape[:2])
+
+    @cached_property
+    def _has_few_values(self) -> bool:
+        sums = self.surrogate.sums
+        parts = sum(sums.decisions.axes[own].count for own in sums.erring)
+        return parts * len(self.conditions) * len(self.surrogate.surface.x) <= _MOST_KEPT
+
+    def _is_on_values(self, points: Floats) -> bool:
+        sums = self.surrogate.sums
+        return bool((np.abs(sums.decisions.snap(points) - points)[:, sums.erring] < 1e-12).all())
+
+    @cached_property
+    def _of_others(self) -> Floats:
+        sums = self.surrogate.sums
+        inputs = slice(len(sums.decisions), None)
+        return self.surrogate.surface.features(self.conditions[:, sums.others], inputs)
+
+    def _part(self, point: Floats, own: int) -> Floats:
+        if (key := (own, round(point[own], 11))) not in self._parts:
+            sums = self.surrogate.inputs(point, self.conditions)[:, own : own + 1]
+            self._parts[key] = self.surrogate.surface.features(sums, slice(own, own + 1))
+        return self._parts[key]
+
+    def _by_parts(self, points: Floats) -> Floats:
+        """A correlation is a product over the inputs, and a stock part has few values to keep."""
+        surface, erring = self.surrogate.surface, self.surrogate.sums.erring
+        loadings = np.tile(surface.weights, (len(points), 1))
+        for at in (at for at in range(points.shape[1]) if at not in erring):
+            loadings *= surface.features(points[:, at : at + 1], slice(at, at + 1))
+        firsts, groups = distinct_rows(points[:, erring])
+        table, product = np.empty((len(points), len(self.conditions))), self._of_others.copy()
+        for group, first in enumerate(firsts):
+            for at, own in enumerate(erring):
+                factor = product if at else self._of_others
+                np.multiply(factor, self._part(points[first], own), out=product)
+            table[groups == group] = loadings[groups == group] @ product.T
+        return table
 
     def pullback(self, point: Floats, weights: Floats) -> Floats:
         if not len(rows := np.flatnonzero(weights)):
