@@ -12,3 +12,6 @@ REPLICATIONS = 100_000
 THRESHOLDS = 1_000
 RESAMPLES = 100_000
 TABLE_BYTES = 1_000_000_000
+RESULT_BYTES = 256_000_000  # of a program's file from which series are read
+SERIES_VALUES = 1_000_000  # that are kept of one run
+SERIES_BYTES = 4_000_000_000  # that are kept of all runs, once packed

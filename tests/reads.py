@@ -16,11 +16,13 @@ from robustcli.store.run_directory import RunDirectory, file_name
 
 _FILE_LOGS = []
 # What these read decides whether to refuse a study or to skip some work, and never a result.
-_HARMLESS = {"_refuse_many_cells", "check_domain", "_needs_quadrature", "_lost_journal"}
+_HARMLESS = {"_refuse_many_cells", "check_domain", "_needs_quadrature", "_lost_journal", "_routes"}
 _FACTS = {
     "is_random",
     "constant",
     "whole",
+    "categories",
+    "properties",
     "budget",
     "_first_points",
     "journal_names",

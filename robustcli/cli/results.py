@@ -2,16 +2,19 @@
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from robustcli.cli.text_table import cell, text_table
 from robustcli.config.study import Study
+from robustcli.grammar.formulas import NAME
 from robustcli.pipeline.runner import Report
 
 Summary: TypeAlias = dict[str, Any]
 _MOST_DECISIONS_ACROSS = 6
+_PLAIN_NAME = re.compile(NAME)
 _METAMODELS = {"kriging": "Kriging", "rsm": "Response surface", "lssvm": "LSSVM"}
 
 
@@ -25,6 +28,15 @@ def size(summary: Summary) -> str:
     shown = [f"{count:,} {name}" for name, count in parts.items() if count > 1]
     crossed = len(shown) > 1 and math.prod(parts.values()) == runs
     return f"{runs:,} runs" + (f" ({' x '.join(shown)})" if crossed else "")
+
+
+def trial_results(trial: Summary) -> str:
+    """All that the simulator gave, so that a user sees what a formula can name."""
+    rows = [
+        [name if _PLAIN_NAME.fullmatch(name) else f"`{name}`", length]
+        for name, length in trial["results"].items()
+    ]
+    return text_table(["result", "values"], rows)
 
 
 def _design(study: Study, summary: Summary) -> str:

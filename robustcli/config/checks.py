@@ -1,5 +1,6 @@
 """Faults that lie between keys: clashing names, impossible sizes, options that exclude others."""
 
+import itertools
 import math
 import re
 from typing import Any
@@ -9,8 +10,12 @@ import numpy as np
 from robustcli import limits
 from robustcli.config.histories import Listed, Observed
 from robustcli.config.issues import Issues, Key
-from robustcli.config.study import Study
+from robustcli.config.simulator import formulas_by_name
+from robustcli.config.study import Study, error_name
 from robustcli.errors import suggestion
+from robustcli.grammar.arithmetic import ExpressionError
+from robustcli.grammar.derivation import in_order
+from robustcli.grammar.formulas import Formula
 from robustcli.grammar.goals import Names
 from robustcli.problem.moments import REDUCTIONS
 
@@ -50,6 +55,53 @@ def check_names(names: Names, parameters: Any, issues: Issues) -> None:
         if name in sections or name in dict(names.properties):
             cause = f'"{name}" is also {taken[name]}; remove one of the two'
             issues.add(("simulator", "parameters", name), cause)
+
+
+def check_formulas(
+    names: Names, simulator: dict[str, Any], outputs: dict[str, str], issues: Issues
+) -> None:
+    """On unvalidated data. What a simulator's results are called, only its kind can know."""
+    inputs, parameters = formulas_by_name(simulator.get("inputs")), simulator.get("parameters")
+    inputs = inputs if isinstance(inputs, dict) else {}
+    parameters = parameters if isinstance(parameters, dict) else {}
+    errors = set(map(error_name, names.decisions))
+    factors = [name for name in (*names.decisions, *names.environment) if name not in errors]
+    taken = [*factors, *dict(names.properties), *parameters]
+    known, parsed = [*taken, *inputs], dict[Key, Formula]()
+    texts: dict[Key, Any] = {("simulator", "inputs", name): text for name, text in inputs.items()}
+    texts |= {("outputs", name): text for name, text in outputs.items()}
+    for key, text in texts.items():
+        try:
+            if isinstance(text, str):
+                parsed[key] = Formula.parse(text, known)
+        except ExpressionError as error:
+            issues.add(key, f'in "{text[:80]}": {error}')
+    own = {str(key[-1]): formula for key, formula in parsed.items() if key[0] == "simulator"}
+    no_numbers = {*names.categories, *(n for n, v in parameters.items() if not _is_numeric(v))}
+    try:
+        for name, formula in in_order(own).items():
+            no_numbers |= (
+                {name} if isinstance(formula.term, str) and formula.term in no_numbers else set()
+            )
+    except ExpressionError as error:
+        issues.add(("simulator", "inputs"), str(error))
+    for key, formula in parsed.items():
+        is_input, name = key[0] == "simulator", str(key[-1])
+        if is_input and (name in taken or name.startswith("_")):
+            issues.add(key, f'"{name}" is taken already; an input needs a name of its own')
+        for used in formula.names:
+            if is_input and used not in known:
+                issues.add(key, f'unknown name "{used}"' + suggestion(used, known))
+            elif used in no_numbers and not (is_input and isinstance(formula.term, str)):
+                advice = "; use a property of it" * (used in names.categories)
+                issues.add(key, f'"{used}" is no number{advice}')
+        if not is_input and simulator.get("table") is not None:
+            issues.add(key, "a `table` holds the outputs themselves; give it a column for this one")
+
+
+def _is_numeric(value: Any) -> bool:
+    items = value if isinstance(value, list) else [value]
+    return all(isinstance(item, int | float) for item in items)
 
 
 def check_combinations(study: Study, issues: Issues) -> None:
@@ -100,11 +152,12 @@ def _check_budget(study: Study, issues: Issues) -> None:
 def _check_command(study: Study, issues: Issues) -> None:
     options, outputs = study.config.simulator, study.config.outputs
     for name in options.results.patterns if options.results else ():
-        if name not in outputs:
+        if name not in outputs and not study.config.formulas:
             key = ("simulator", "results", "patterns", name)
             issues.add(key, "is not an output" + suggestion(name, outputs))
     if options.protocol == "dakota":
         texts = [*study.factors, *outputs, *options.parameters, *options.parameters.values()]
+        texts += [*options.inputs, *study.properties, *itertools.chain(*study.categories.values())]
         if spaced := [text for text in map(str, texts) if len(text.split()) != 1]:
             cause = f'Dakota\'s files have no room for the space in "{spaced[0]}"'
             issues.add(("simulator", "protocol"), cause)

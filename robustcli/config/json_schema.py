@@ -31,8 +31,17 @@ def json_schema() -> dict[str, Any]:
         ]
     simulator, optimize = (sections[name]["properties"] for name in ("Simulator", "Optimize"))
     optimize["subject_to"]["items"] = {"type": "string"}
-    for one_or_more in (keys["outputs"], simulator["files"], optimize["subject_to"]):
+    del keys["formulas"]
+    text_or_number = {"type": ["string", "number"]}
+    formulas = {"type": "object", "additionalProperties": {"type": ["string", "number", "null"]}}
+    keys["outputs"]["items"] = {"anyOf": [{"type": "string"}, formulas]}
+    _or(keys["outputs"], {"type": "string"}, formulas | {"minProperties": 1})
+    series = sections["Results"]["properties"]["series"]
+    for one_or_more in (simulator["files"], simulator["steps"], series, optimize["subject_to"]):
         _or(one_or_more, {"type": "string"})
+    _or(simulator["exit_codes"], {"type": "integer", "minimum": 0})
+    simulator["inputs"]["additionalProperties"] = text_or_number
+    simulator["env"]["additionalProperties"] = {"type": ["string", "number", "boolean"]}
     _or(simulator["version"], {"type": "number"})
     _or(sections["Design"]["properties"]["replications"], {"type": "integer", "minimum": 1})
     for key in keys.values():

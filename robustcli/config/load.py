@@ -10,10 +10,11 @@ from pydantic import ValidationError
 from robustcli import limits
 from robustcli.config import messages
 from robustcli.config.base import as_list
-from robustcli.config.checks import check_combinations, check_names
+from robustcli.config.checks import check_combinations, check_formulas, check_names
 from robustcli.config.goals import read_problem, read_trade_off
 from robustcli.config.issues import Issues, Key
 from robustcli.config.schema import Config
+from robustcli.config.simulator import formulas_by_name
 from robustcli.config.study import Study, error_name
 from robustcli.config.yaml_reader import read_yaml
 from robustcli.errors import InputError
@@ -43,6 +44,8 @@ def load_study(
     if isinstance(data.get("simulator"), dict) and data["simulator"].get("parameters", 0) is None:
         del data["simulator"]["parameters"]
 
+    _split_outputs(data, issues)
+
     config = None
     try:
         config = Config.model_validate(data).completed()
@@ -55,6 +58,7 @@ def load_study(
     if problem is not None:
         trade_off = read_trade_off(problem, _section(data, "pareto").get("vary"), names, issues)
     check_names(names, _section(data, "simulator").get("parameters"), issues)
+    check_formulas(names, _section(data, "simulator"), _section(data, "formulas"), issues)
     if config is None or problem is None:
         raise issues.error()
     study = Study(path, config, problem, trade_off, issues)
@@ -62,6 +66,27 @@ def load_study(
     if issues.has():
         raise issues.error()
     return study
+
+
+def _split_outputs(data: dict[str, Any], issues: Issues) -> None:
+    """Leave the names under `outputs`, and move what is more than a name to `formulas`."""
+    if data.pop("formulas", None) is not None:
+        issues.add(("formulas",), "unknown key; write them under outputs, as in `peak: max(y)`")
+    items = as_list(data.get("outputs"))
+    if not any(isinstance(item, dict) for item in items):
+        return
+    data["outputs"], data["formulas"] = [], {}
+    for item in items:
+        for name, text in (
+            formulas_by_name(item).items() if isinstance(item, dict) else [(item, "")]
+        ):
+            if line := isinstance(name, str) and issues.lines.get(("outputs", name)):
+                issues.lines["outputs", len(data["outputs"])] = line
+            data["outputs"].append(name)
+            if not isinstance(text, str | None):
+                issues.add(("outputs", name), "expected a formula, as in max(y)")
+            elif text and text.strip() not in ("", name):
+                data["formulas"][name] = " ".join(text.split())
 
 
 def _names(data: dict[str, Any]) -> Names:

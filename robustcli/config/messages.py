@@ -70,7 +70,8 @@ def _cause(detail: ErrorDetails) -> str:
         ]
         if homes and len(detail["loc"]) == 1:
             return f"unknown key; indent it under {' or '.join(homes)}"
-        return "unknown key" + suggestion(name, _section_at(detail["loc"][:-1]).model_fields)
+        keys = [key for key in _section_at(detail["loc"][:-1]).model_fields if key != "formulas"]
+        return "unknown key" + suggestion(name, keys)
     if kind == "missing":
         return "required, but missing"
     if kind == "union_tag_not_found":

@@ -19,6 +19,7 @@ from robustcli.config.base import (
 )
 from robustcli.config.execution import Execution as Execution
 from robustcli.config.factors import AnyRandom, Decision
+from robustcli.config.simulator import Formulas
 from robustcli.config.simulator import Simulator as Simulator
 
 Probability = Annotated[float, Field(gt=0, lt=1), Numeric]
@@ -197,6 +198,7 @@ class Config(Section):
     correlation: Annotated[tuple[tuple[str, str, Number], ...], BeforeValidator(_triples)] = ()
     simulator: Simulator
     outputs: Annotated[tuple[str, ...], Field(min_length=1), OneOrMore]
+    formulas: Formulas = Field(default={})  # no key: `load_study` takes them from `outputs`
     execution: Execution = Execution.model_construct()
     design: Design = Design.model_construct()
     fit: Fit = Fit.model_construct()

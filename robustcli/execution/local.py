@@ -84,11 +84,13 @@ class _Worker:
             raise InputError(cause)
         self.loaded = True
 
-    def start(self, task: Task, timeout: float | None) -> None:
+    def start(self, task: Task, timeout: float | None, pause: float = 0.0) -> None:
         if not self.loaded:
             self.wait_until_loaded()
-        self.task, self.deadline = task, time.monotonic() + (timeout or math.inf)
+        self.task, self.deadline = task, time.monotonic() + pause + (timeout or math.inf)
         with contextlib.suppress(ConnectionError):  # `poll` reports the dead process
+            if pause:
+                self.connection.send(pause)
             self.connection.send(task.runs)
 
     def poll(self, has_news: bool, timeout: float | None) -> list[Result] | None:
@@ -165,7 +167,9 @@ class LocalPool:
 
     def start(self, task: Task) -> None:
         idle = (worker for worker in self._workers if worker.task is None)
-        (next(idle, None) or self._add_worker()).start(task, self._timeout)
+        # A retry holds its worker while it waits, as a new run would meet the same shortage.
+        pause = self._simulator.pause(task.attempt) if task.attempt else 0.0
+        (next(idle, None) or self._add_worker()).start(task, self._timeout, pause)
 
     def ended(self) -> list[tuple[Task, list[Result]]]:
         busy = [(worker, worker.task) for worker in self._workers if worker.task is not None]

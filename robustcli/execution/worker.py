@@ -7,6 +7,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from multiprocessing.connection import Connection
 
 from robustcli.errors import InputError
@@ -29,6 +30,7 @@ def serve(
     simulator: Simulator | bytes, connection: Connection, mark: str = "", threads: int | None = None
 ) -> None:
     """Send None when ready, or else the cause. Then answer each run or task with its results.
+    A number is the seconds to wait.
 
     A pickled simulator is unpacked only after the threads are capped, as it may load NumPy.
     """
@@ -52,7 +54,9 @@ def serve(
             return
         connection.send(None)
         while True:
-            task = connection.recv()
+            if isinstance(task := connection.recv(), float):
+                time.sleep(task)
+                continue
             results = loaded(task) if isinstance(task, Run) else answer(loaded, task)
             sys.stdout.flush()
             connection.send(results)

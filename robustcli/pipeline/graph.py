@@ -26,6 +26,7 @@ from robustcli.simulators.identity import (
 from robustcli.store.provenance import hash_file
 
 RANDOM = "the simulator's use of a seed"
+PROPERTIES = "the properties"
 RULES = "the constraints on decisions in optimize.subject_to"
 
 
@@ -71,7 +72,13 @@ def _factor_names(study: Study) -> dict[str, Any]:
     """A user's design says nothing of constants, so `simulate` watches them itself."""
     factors = {f"factor {name}": study.constants.get(name, "varies") for name in study.factors}
     whole = sorted(name for name, factor in study.factors.items() if factor.whole)
-    return factors | ({"the whole-number factors": whole} if whole else {}) | dakota_order(study)
+    facts = {"the whole-number factors": whole} if whole else {}
+    return {**factors, **facts, **dakota_order(study), **_properties(study)}
+
+
+def _properties(study: Study) -> dict[str, Any]:
+    values = {name: by_text for name, (_, by_text) in study.properties.items()}
+    return {PROPERTIES: values} if values else {}
 
 
 def _runs_without_result(study: Study, summary: dict[str, Any]) -> str:
@@ -85,7 +92,7 @@ def _of_first_runs(study: Study) -> dict[str, Any]:
         return _of_design(study)
     simulator = journal_names(study, study.config.simulator.version)[0]
     known = {"the simulator": simulator, "the first design's size": study.points}
-    return _of_design(study) | known | study.settings("outputs")
+    return _of_design(study) | known | study.settings("outputs", "formulas", "simulator.inputs")
 
 
 def _start_hash(study: Study) -> dict[str, str]:
@@ -151,14 +158,15 @@ def _all_files(study: Study) -> dict[str, str]:
 # They say how runs are made, or are hashed as files, and change no result by their own value.
 NEUTRAL_KEYS = (
     "execution",
-    *(f"simulator.{key}" for key in ("timeout", "retries", "on_failure", "vectorized", "files")),
+    *(f"simulator.{key}" for key in ("timeout", "retries", "retry_wait", "on_failure", "keep")),
+    *(f"simulator.{key}" for key in ("vectorized", "files")),
 )
 _SPACE = ("seed", "decisions", "environment", "correlation")
 _REPLICATIONS = ("design.replications", "design.common_random_numbers")
-_COMMAND = ("command", "templates", "stdin", "results", "protocol")
-_SIMULATOR = tuple(
-    f"simulator.{key}" for key in ("python", "table", "parameters", "version", *_COMMAND)
-)
+_COMMAND = ("command", "steps", "templates", "stdin", "env", "exit_codes", "results", "protocol")
+_FMU = ("fmu", "stop_time", "output_interval")
+_OF_ANY = ("python", "table", "parameters", "inputs", "version")
+_SIMULATOR = ("formulas", *(f"simulator.{key}" for key in (*_OF_ANY, *_COMMAND, *_FMU)))
 _SOLVING = (*_SPACE, "outputs", "optimize")
 _STAGES = [
     Stage(

@@ -12,7 +12,7 @@ from robustcli.arrays import Floats
 from robustcli.config.study import Study, error_name
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
-from robustcli.runs.ledger import journal_to_read, runs_in, with_recorded
+from robustcli.runs.ledger import journal_to_read, runs_in, steps_file, with_recorded
 from robustcli.runs.tables import check_domain, matrix, reported_ok, runs_frame, with_results
 from robustcli.store.journal import BROUGHT, Journal
 from robustcli.store.step_log import StepLog
@@ -23,7 +23,7 @@ _LOGGED = ("_replication", "_seed", "_weight")
 
 def steps_of(journal: Journal) -> StepLog:
     """All that a `budget` has asked of this simulator, whatever the config was then."""
-    return StepLog(journal.path.with_name(f"steps-{journal.path.name}"))
+    return StepLog(steps_file(journal.path))
 
 
 def as_logged(study: Study, design: pd.DataFrame) -> dict[str, list[Any]]:
@@ -59,7 +59,7 @@ def finished_runs(
 
 
 def _listed(study: Study, journal: Journal, purposes: Collection[str]) -> pd.DataFrame:
-    columns = journal.listed(study.inputs, purposes)
+    columns = journal.listed(study.inputs, purposes, study.categories)
     seeds, replications = (columns.pop(n).astype(np.int64) for n in ("_seed", "_replication"))
     runs = runs_frame(study, _with_errors(study, columns), _replication=replications)
     return runs.assign(_seed=np.where(seeds < 0, runs["_seed"], seeds))
@@ -146,7 +146,9 @@ def warn_of_unused_runs(context: Context, design: pd.DataFrame, change: str) -> 
     except InputError:  # a design needs no simulator
         return
     used = {*journal_keys(study, journal, design)} - {None}
-    if (unused := len(journal.listed(study.inputs, [""])["_seed"]) - len(used)) > 0:
+    if (
+        unused := len(journal.listed(study.inputs, [""], study.categories)["_seed"]) - len(used)
+    ) > 0:
         context.reporter.warn(
             f"{unused:,} finished runs are not in the new design and will go unused, as {change}."
             " With the key `budget`, every run counts"

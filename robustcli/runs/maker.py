@@ -7,10 +7,19 @@ from typing import Self
 
 import pandas as pd
 
+from robustcli import limits
 from robustcli._moved import formerly
+from robustcli.errors import RobustError
 from robustcli.pipeline.context import Context
 from robustcli.runs.caller import Caller
-from robustcli.runs.ledger import open_journal, runs_in, unfinished_rows, with_recorded
+from robustcli.runs.ledger import (
+    final_rows,
+    open_journal,
+    reading_of,
+    runs_in,
+    unfinished_rows,
+    with_recorded,
+)
 from robustcli.simulators.runs import Batch, Result, Run
 from robustcli.store.journal import Journal, run_keys
 
@@ -23,7 +32,9 @@ class RunMaker:
         """Within a `budget`, a run that failed has been paid for, and stays failed."""
         self._context, self._budget = context, budget
         self._caller = Caller(context, context.directory.root / "work")
-        self.journal: Journal = open_journal(context)
+        self._reading = reading_of(context)
+        self.journal: Journal = open_journal(context, self._reading)
+        self._has_warned = False
         self.made = 0
         self.first_failure = ""
         self._failures: dict[bytes, list[str]] = {}
@@ -47,6 +58,9 @@ class RunMaker:
         context, study = self._context, self._context.study
         runs = runs_in(design, list(study.factors))
         journal = None if context.repeat_runs else self.journal
+        if journal is not None:
+            self._reading.refuse_unknown_results()
+            self._look_at_formulas(runs)
         waiting = self._affordable(runs.take(unfinished_rows(study, runs, journal)))
         if len(waiting):
             shown = context.reporter.progress(len(waiting))
@@ -58,6 +72,18 @@ class RunMaker:
                 )
             self.made += len(waiting)
         return self.recorded(design)
+
+    def _look_at_formulas(self, runs: Batch) -> None:
+        """A run for which one has no value stays failed, without being made again."""
+        for row in final_rows(runs, self.journal)[:1]:
+            run = runs[row]
+            key = self.journal.keys_of(run.inputs, [run.seed], run.replication)[0] or b""
+            failure = self._caller.failure(
+                run, Result("failed", error=self.journal.failures[key][1])
+            )
+            if not self._skips:
+                raise RobustError(failure)
+            self.first_failure = self.first_failure or failure
 
     @property
     def room(self) -> float:
@@ -84,18 +110,19 @@ class RunMaker:
     def _keep(
         self, runs: Sequence[Run], results: list[Result], advance: Callable[[], None]
     ) -> None:
-        good = [at for at, result in enumerate(results) if result.status == "ok"]
-        if isinstance(runs, Batch) and len(good) > 1:
+        # The results of a run that only a formula failed will serve once that is mended.
+        good = [at for at, r in enumerate(results) if r.status == "ok" or r.values is not None]
+        has_series = any(results[at].series is not None for at in good)
+        if isinstance(runs, Batch) and len(good) > 1 and self._reading.is_plain and not has_series:
             kept = runs.take(good)
             seeds = kept.seeds if results[good[0]].used_seed else None
             outputs = [results[at].outputs for at in good]
             self.journal.record_all(kept.inputs, seeds, kept.replications, outputs)
         else:
             for at in good:
-                seed = runs[at].seed if results[at].used_seed else None
-                self.journal.record(
-                    runs[at].inputs, seed, runs[at].replication, results[at].outputs
-                )
+                self._reading.record(self.journal, runs[at], results[at])
+        if has_series and not self._has_warned:
+            self._warn_of_lost_series(results)
         for at, result in enumerate(results):
             advance()
             if result.status != "ok":
@@ -103,8 +130,20 @@ class RunMaker:
                 cause = [result.status, result.error]
                 self._failures[run_keys(run.inputs, [run.seed], run.replication)[0]] = cause
                 self.first_failure = self.first_failure or self._caller.failure(run, result)
-                if self._budget is not None and self._skips:
+                if self._budget is not None and self._skips and result.values is None:
                     self.journal.record_failure(run.inputs, run.seed, run.replication, cause)
+
+    def _warn_of_lost_series(self, results: list[Result]) -> None:
+        lost = [name for r in results if r.series is not None for name in r.series.pack().dropped]
+        if lost:
+            most = f"{limits.SERIES_VALUES:,} values"
+            cause = f'the series "{lost[0]}" is not kept, as a run may keep {most}'
+        elif self.journal.is_full:
+            cause = f"no more series are kept, as they fill {limits.SERIES_BYTES:,} bytes"
+        else:
+            return
+        self._context.reporter.warn(f"{cause}; a new formula may then need new runs")
+        self._has_warned = True
 
     def recorded(self, design: pd.DataFrame) -> pd.DataFrame:
         """The design with the outputs that are known."""

@@ -4,25 +4,29 @@ import contextlib
 import hashlib
 import itertools
 import json
+import math
 import os
 import shlex
 import shutil
 import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from robustcli.errors import InputError
 from robustcli.simulators import dakota
-from robustcli.simulators.outputs import read_outputs
-from robustcli.simulators.runs import Result, Run, Simulator
+from robustcli.simulators.results.folder import FINISHED as FINISHED
+from robustcli.simulators.results.folder import INPUTS as INPUTS
+from robustcli.simulators.results.folder import STDERR as STDERR
+from robustcli.simulators.results.folder import STDOUT as STDOUT
+from robustcli.simulators.results.folder import ResultFiles, end_of, printable
+from robustcli.simulators.runs import Result, Run, Simulator, doubling
 from robustcli.simulators.templates import Template
-from robustcli.store.text import readings
 
-INPUTS, STDOUT, STDERR, FINISHED = "inputs.json", "stdout.log", "stderr.log", ".finished"
-_MOST_OUTPUT_BYTES = 32_000_000
-_MOST_RETURNED_BYTES = 4_000_000
+_MOST_RETURNED_BYTES = 32_000_000  # of a run's files, from another machine
+_RETURNED_END_BYTES = 4_000_000  # of a log or a result that is too large for that
 _LOG_BYTES, _LOG_LINES = 1500, 10
 
 
@@ -49,16 +53,40 @@ class CommandSimulator(Simulator):
     stdin: str | None = None
     speaks_dakota: bool = False
     repeat: bool = False  # even where a folder holds a finished run
-    _program: list[str] = field(init=False, default_factory=list)
+    later_steps: list[list[Template | Beside]] = field(default_factory=list)
+    env: dict[str, Template] = field(default_factory=dict)
+    exit_codes: tuple[int, ...] = (0,)
+    result_files: ResultFiles | None = None  # in place of `results_file`
+    strict: bool = True  # or else `outputs` are names of results, which formulas will judge
+    keep: str | None = None
+    retry_wait: float = 0.0
+    _programs: list[list[str]] = field(init=False, default_factory=list)
+
+    @cached_property
+    def _steps(self) -> list[list[Template | Beside]]:
+        return [self.words, *self.later_steps]
+
+    @cached_property
+    def _results(self) -> ResultFiles:
+        own = ResultFiles((self.output_file,), speaks_dakota=self.speaks_dakota)
+        return self.result_files or own
 
     def load(self) -> None:
-        first = self.words[0]
+        self._programs = [self._program(words[0], at > 0) for at, words in enumerate(self._steps)]
+
+    def _program(self, first: Template | Beside, is_later: bool) -> list[str]:
+        """Nothing for one that only a run's folder has."""
         if isinstance(first, Beside):
-            self._program = _launcher((self.folder / first.path).absolute())
-        elif not first.fields and os.path.normpath(name := first.text({})) not in self.templates:
-            if (found := shutil.which(name) if not name.startswith(".") else None) is None:
-                raise InputError(f'there is no program "{name}" beside the config or on the PATH')
-            self._program = [os.path.abspath(found)]
+            return _launcher((self.folder / first.path).absolute())
+        if first.fields or os.path.normpath(name := first.text({})) in self.templates:
+            return []
+        path = self.env.get("PATH")
+        if (is_later and name.startswith(".")) or (path and path.fields):
+            return []  # an earlier step may build it
+        found = shutil.which(name, path=path.text({}) if path else None)
+        if name.startswith(".") or found is None:
+            raise InputError(f'there is no program "{name}" beside the config or on the PATH')
+        return [os.path.abspath(found)]
 
     def folder_name(self, run: Run) -> str:
         key = repr((self.identity, sorted(run.inputs.items()), run.seed, run.replication))
@@ -69,23 +97,59 @@ class CommandSimulator(Simulator):
         try:
             if os.path.exists(folder):
                 # A mended pattern or a further output needs the old files, and no new run.
-                done = not self.repeat and os.path.exists(os.path.join(folder, FINISHED))
-                if done and (result := self._read(folder)).status == "ok":
-                    return result
-                spare = (f"{folder}.{attempt}" for attempt in itertools.count(1))
-                os.rename(folder, next(name for name in spare if not os.path.exists(name)))
-            if code := self._execute(run, folder):
-                how = f"exited with code {code}" if code > 0 else f"was ended by signal {-code}"
-                return Result("failed", error=f"the program {how}")
-            _write(folder, FINISHED, b"")
-            return self._read(folder)
+                if not self.repeat and (old := self._finished(folder)) and self._is_whole(old):
+                    return old
+                _set_aside(folder)
+            if cause := self._execute(run, folder):
+                return Result("failed", error=cause)
+            result = self._read(folder)
+            if self.keep and self.strict and result.status == "ok":
+                self.tidy(run)
+            return result
         except OSError as error:
-            name = os.path.basename(error.filename or "the run's folder")
-            return Result("failed", error=f"{name}: {error.strerror or error}")
+            return Result("failed", error=_refusal(error))
 
-    def _execute(self, run: Run, folder: str) -> int:
+    def _execute(self, run: Run, folder: str) -> str:
+        """Why the run failed, if it did."""
         given = run.inputs | self.parameters
         values = given | {"_seed": run.seed, "_run": run.number, "_replication": run.replication}
+        self._prepare(folder, values)
+        last_words = []
+        if self.speaks_dakota:
+            text = dakota.parameters_file(given, self.outputs, run.number)
+            _write(folder, dakota.PARAMETERS, text.encode())
+            last_words = [dakota.PARAMETERS, dakota.RESULTS]
+        env = (
+            os.environ | {n: each.text(values) for n, each in self.env.items()}
+            if self.env
+            else None
+        )
+        stdin, codes = os.path.join(folder, self.stdin) if self.stdin else os.devnull, []
+        # Files, not pipes: megabytes of output cannot block, and they outlive a kill.
+        with (
+            open(os.path.join(folder, STDOUT), "wb", buffering=0) as out,
+            open(os.path.join(folder, STDERR), "wb", buffering=0) as err,
+        ):
+            for at in range(len(self._steps)):
+                try:
+                    words = self._command(at, folder, values) + last_words
+                    with open(os.devnull if at else stdin, "rb", buffering=0) as source:
+                        code = subprocess.call(
+                            words, cwd=folder, stdin=source, stdout=out, stderr=err, env=env
+                        )
+                except (OSError, InputError) as error:
+                    cause = _refusal(error) if isinstance(error, OSError) else error
+                    return f"{self._label(at, values)} could not start: {cause}"
+                if code not in self.exit_codes:
+                    how = (
+                        f"exited with code {code}" if code >= 0 else f"was ended by signal {-code}"
+                    )
+                    return f"{self._label(at, values)} {how}"
+                codes.append(code)
+        _write(folder, FINISHED, " ".join(map(str, codes)).encode() if any(codes) else b"")
+        return ""
+
+    def _prepare(self, folder: str, values: Mapping[str, Any]) -> None:
         try:
             os.mkdir(folder)
         except FileNotFoundError:
@@ -96,46 +160,68 @@ class CommandSimulator(Simulator):
         _write(folder, INPUTS, json.dumps(values).encode())
         for name, template in self.templates.items():
             _write(folder, name, template.data(values))
+
+    def _command(self, step: int, folder: str, values: Mapping[str, Any]) -> list[str]:
         words = [
             word.text(values)
             if isinstance(word, Template)
             else word.prefix + os.path.join(self.folder, word.path)
-            for word in self.words
+            for word in self._steps[step]
         ]
-        if self.speaks_dakota:
-            text = dakota.parameters_file(given, self.outputs, run.number)
-            _write(folder, dakota.PARAMETERS, text.encode())
-            words += [dakota.PARAMETERS, dakota.RESULTS]
-        if not self._program and os.path.isfile(own := os.path.join(folder, words[0])):
+        if program := self._programs and self._programs[step]:
+            words[:1] = program
+        elif os.path.isfile(own := os.path.join(folder, words[0])):
             words[:1] = _launcher(Path(own))
-        stdin = os.path.join(folder, self.stdin) if self.stdin else os.devnull
-        # Files, not pipes: megabytes of output cannot block, and they outlive a kill.
-        with (
-            open(stdin, "rb", buffering=0) as source,
-            open(os.path.join(folder, STDOUT), "wb", buffering=0) as out,
-            open(os.path.join(folder, STDERR), "wb", buffering=0) as err,
-        ):
-            words = self._program + words[1:] if self._program else words
-            return subprocess.call(words, cwd=folder, stdin=source, stdout=out, stderr=err)
+        return words
+
+    def _label(self, step: int, values: Mapping[str, Any]) -> str:
+        first = self._steps[step][0]
+        name = first.path if isinstance(first, Beside) else first.text(values)
+        return f"step {step + 1} ({name})" if self.later_steps else "the program"
 
     @property
     def output_file(self) -> str:
         return self.results_file or (dakota.RESULTS if self.speaks_dakota else STDOUT)
 
     def _read(self, folder: str) -> Result:
+        return self._results.read(folder, self.outputs, self.patterns, self.strict)
+
+    def _finished(self, folder: str) -> Result | None:
+        """The results of a run that ended with exit codes that still count as success."""
         try:
-            text = _end_of(os.path.join(folder, self.output_file), _MOST_OUTPUT_BYTES)
-        except FileNotFoundError:
-            return Result("failed", error=f"the program wrote no {self.output_file}")
-        if self.speaks_dakota and not self.patterns:
-            return dakota.read_results(text, self.outputs)
-        result = read_outputs(text, self.outputs, self.patterns)
-        if self.output_file == STDOUT and not text.strip():
-            advice = "if it writes a file, name that in simulator.results.file"
-            return replace(
-                result, error=f"{result.error}, as the program printed nothing; {advice}"
-            )
-        return result
+            codes = Path(folder, FINISHED).read_text().split() or ["0"]
+            result = self._read(folder) if {*codes} <= {*map(str, self.exit_codes)} else None
+        except OSError:
+            return None
+        return result if result and result.status == "ok" else None
+
+    def _is_whole(self, result: Result) -> bool:
+        series = result.series if isinstance(result.series, Mapping) else {}
+        sound = {n for n, each in series.items() if len(each) and all(map(math.isfinite, each))}
+        return all(name in result.outputs or name in sound for name in self.outputs)
+
+    @cached_property
+    def _folders(self) -> dict[str, str]:
+        """By the hash in their names."""
+        names = sorted(os.listdir(self.work)) if self.work.is_dir() else []
+        done = (name for name in names if os.path.exists(os.path.join(self.work, name, FINISHED)))
+        return {name.rpartition("-")[2]: name for name in done}
+
+    def reread(self, run: Run) -> Result | None:
+        name = self._folders.get(self.folder_name(run).rpartition("-")[2])
+        return self._finished(os.path.join(self.work, name)) if name else None
+
+    def pause(self, attempt: int) -> float:
+        return doubling(self.retry_wait, attempt)
+
+    def tidy(self, run: Run) -> None:
+        if self.keep != "failed":
+            return
+        folder = self.work / self.folder_name(run)
+        kept = {folder / name for name in (INPUTS, FINISHED, *self._results.present(str(folder)))}
+        for path in sorted(set(folder.rglob("*")) - kept, reverse=True):
+            with contextlib.suppress(OSError):  # a folder that holds a result stays
+                path.rmdir() if path.is_dir() and not path.is_symlink() else path.unlink()
 
     def explained(self, run: Run, result: Result) -> Result:
         """A failure with its folder and the end of its log, however the run ended."""
@@ -143,31 +229,50 @@ class CommandSimulator(Simulator):
         lines = [f"{result.error}; its folder is {self.work.name}/{name}"]
         for log in (STDOUT, STDERR):
             with contextlib.suppress(OSError):
-                if end := _end_of(str(self.work / name / log), _LOG_BYTES).strip():
+                if end := end_of(str(self.work / name / log), _LOG_BYTES).strip():
                     shown = end.splitlines()[-_LOG_LINES:]
-                    lines += [f"  {log} ends:", *(f"    {_printable(line)}" for line in shown)]
+                    lines += [f"  {log} ends:", *(f"    {printable(line)}" for line in shown)]
         return replace(result, error="\n".join(lines))
 
     def moved_to(self, folder: Path, work: Path) -> Simulator:
         return replace(self, folder=folder, work=work)
 
     def take_logs(self, run: Run) -> dict[str, bytes]:
+        """The results and logs, and where `keep` is given the rest, as far as there is room."""
         folder, files = self.work / self.folder_name(run), {}
-        for name in {INPUTS, STDOUT, STDERR, self.output_file}:
+        own, room, is_cut = (
+            [INPUTS, *self._results.present(str(folder))],
+            _MOST_RETURNED_BYTES,
+            False,
+        )
+        rest = [str(p.relative_to(folder)) for p in sorted(folder.rglob("*"))] if self.keep else []
+        for name in dict.fromkeys([*own[::-1], *rest, FINISHED]):
             with contextlib.suppress(OSError), (folder / name).open("rb") as file:
-                file.seek(max((folder / name).stat().st_size - _MOST_RETURNED_BYTES, 0))
-                files[name] = file.read()
+                if (size := (folder / name).stat().st_size) <= room or name == FINISHED:
+                    files[name], room = file.read(), room - size
+                elif name in own:
+                    file.seek(max(size - _RETURNED_END_BYTES, 0))
+                    files[name], is_cut = file.read(), True
         shutil.rmtree(folder, ignore_errors=True)  # it would fill the worker's disk
-        return files
+        return {name: data for name, data in files.items() if not (is_cut and name == FINISHED)}
 
     def keep_logs(self, run: Run, files: Mapping[str, bytes]) -> None:
-        for name, content in files.items():
-            (folder := self.work / self.folder_name(run)).mkdir(parents=True, exist_ok=True)
-            _write(str(folder), name, content)
+        folder = self.work / self.folder_name(run)
+        if files and folder.exists():
+            _set_aside(str(folder))
+        for name in sorted(files, key=lambda name: name == FINISHED):
+            folder.mkdir(parents=True, exist_ok=True)
+            _write(str(folder), name, files[name])
 
 
-def _printable(line: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in line)
+def _set_aside(folder: str) -> None:
+    spare = (f"{folder}.{attempt}" for attempt in itertools.count(1))
+    os.rename(folder, next(name for name in spare if not os.path.exists(name)))
+
+
+def _refusal(error: OSError) -> str:
+    name = os.path.basename(error.filename or "the run's folder")
+    return f"{name}: {error.strerror or error}"
 
 
 def _write(folder: str, name: str, data: bytes) -> None:
@@ -176,15 +281,6 @@ def _write(folder: str, name: str, data: bytes) -> None:
         os.makedirs(os.path.dirname(path), exist_ok=True)
     with open(path, "wb") as file:
         file.write(data)
-
-
-def _end_of(path: str, most: int) -> str:
-    with open(path, "rb", buffering=0) as file:
-        if (size := os.fstat(file.fileno()).st_size) <= most:
-            return next(readings(file.read()))
-        file.seek(size - most)
-        text = next(readings(file.read()))
-    return text.partition("\n")[2] or f"...{text}"  # the first line is cut short
 
 
 def _launcher(program: Path) -> list[str]:

@@ -1,6 +1,7 @@
 """The files that a study's `simulator` section names."""
 
 import os
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from robustcli.config.study import Study
@@ -39,19 +40,24 @@ def copied_files(study: Study) -> dict[str, str]:
     return copies
 
 
-def command_words(study: Study) -> list[str | Beside]:
+def command_words(study: Study, step: int = 0) -> list[str | Beside]:
     """A word that names a file beside the config stands for it, unless each run has its own."""
-    options = study.config.simulator
-    results = [options.results.file] if options.results and options.results.file else []
-    own = {Path(name) for name in (INPUTS, *options.templates, *results)}
+    options, results = study.config.simulator, study.config.simulator.results
+    written = [*results.files, *filter(None, [results.table])] if results else []
+    own = {Path(name) for name in (INPUTS, *options.templates, *written)}
     copied = set(map(Path, copied_files(study)))
+
+    def is_result(name: str) -> bool:
+        return any("*" in each and fnmatchcase(os.path.normpath(name), each) for each in written)
 
     def resolved(word: str, is_program: bool) -> str | Beside:
         option, equals, value = word.partition("=")
         for prefix, name in (("", word), *[(option + equals, value)] * word.startswith("-")):
-            local = Path(name) in own or (Path(name) in copied and not is_program)
+            local = Path(name) in own or (
+                not is_program and (Path(name) in copied or is_result(name))
+            )
             if not local and not os.path.isabs(name) and os.path.isfile(study.path.parent / name):
                 return Beside(name, prefix)
         return word
 
-    return [resolved(word, at == 0) for at, word in enumerate(options.words)]
+    return [resolved(word, at == 0) for at, word in enumerate(options.commands[step])]

@@ -57,7 +57,9 @@ def dakota_order(study: Study) -> dict[str, Any]:
     options = study.config.simulator
     if options.protocol != "dakota":
         return {}
-    return {"the order of names": [*study.inputs, *options.parameters, *study.config.outputs]}
+    derivation = kind_of(study).derivation
+    inputs = [*study.inputs, *derivation.further, *options.parameters]
+    return {"the order of names": [*inputs, *derivation.results]}
 
 
 def _identities(study: Study, version: str | None) -> list[dict[str, Any]]:
@@ -65,7 +67,7 @@ def _identities(study: Study, version: str | None) -> list[dict[str, Any]]:
     codes: Sequence[Any] = [version]
     if version is None:
         codes = [sorted(hashes.values()) for hashes in code_versions(study)]
-    keys = (f"simulator.{key}" for key in ("parameters", "templates", "stdin", "protocol"))
+    keys = (f"simulator.{key}" for key in ("parameters", "templates", "stdin", "protocol", "env"))
     called, data = kind_of(study).called(), data_hashes(study)
     parameters = study.settings(*keys) | dakota_order(study)
     return [
@@ -80,7 +82,8 @@ def program_identity(study: Study) -> str:
 
 def journal_names(study: Study, version: str | None) -> list[str]:
     """Today's name, then former ones. Only contents count, so moving the study costs no runs."""
-    results, kind = study.settings("simulator.results"), "code" if version is None else "version"
+    results = study.settings("simulator.results", "simulator.exit_codes")
+    kind = "code" if version is None else "version"
     return [
         f"{kind}-{hash_json(each | results)[:20]}.jsonl" for each in _identities(study, version)
     ]

@@ -3,16 +3,17 @@
 import json
 import math
 import re
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
+from robustcli.simulators.results.numerals import parse_number as parse_number
+from robustcli.simulators.results.numerals import whole_number
+from robustcli.simulators.results.series import flattened
 from robustcli.simulators.runs import Result
+from robustcli.store.series import Series
 
-# Fortran writes D or Q for E, and drops the letter from a three-digit exponent.
-_NUMBER = re.compile(
-    r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdDqQ]([-+]?[0-9]+))?"
-    r"|([-+]?[0-9]*\.[0-9]+)([-+][0-9]{3})"
-)
-_REST_OF_NUMBER = re.compile(r"(?:\.?[0-9]|,[0-9]|\.?[eEdDqQ][-+]?[0-9]|(?<=[0-9])[-+][0-9]{3})+")
 _PAIR = re.compile(
     r"[ \t]*(?P<name>[^=\n]{1,200}?)[ \t]*(?:=|:(?![^=\n,;:0-9]*=))[ \t]*"
     r"(?P<value>(?:[^\s,;]|,(?=[0-9]))*)"
@@ -21,45 +22,72 @@ _PAIR = re.compile(
 )
 _NO_NUMBER = r"\s*(\*{2,}|[-+]?(?i:nan|inf|infinity|none)\b)"
 _UNIT = re.compile(r"[^=\n,;]*[,;]")
-_GREEDY = re.compile(r"(?<!\\)\.[*+]\(")
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _OBJECT_START = re.compile(r'\{\s*"')
 _MOST_EXTRAS = 100
 _LONGEST_LINE = 10_000
 
 
-def parse_number(text: str) -> float:
-    """NaN unless the whole text is one finite number."""
-    match = _NUMBER.fullmatch(text.strip().replace("\u2212", "-"))
-    if not match:
-        return math.nan
-    value = float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")
-    return value if math.isfinite(value) else math.nan
-
-
 def read_outputs(text: str, outputs: Sequence[str], patterns: Mapping[str, str]) -> Result:
     """Where an output is printed several times the last counts, even if it is no number."""
-    text = _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
-    named: dict[str, str] = {}
-    if not patterns.keys() >= set(outputs):
-        for _, name, value in sorted([*_json_values(text), *_pairs(text)], key=lambda v: v[0]):
-            named.pop(name, None)  # so that the order is that of the last mention
-            named[name] = value
+    text = _plain(text)
+    named, series = _mentions(text) if not patterns.keys() >= set(outputs) else ({}, {})
     found = dict(list(named.items())[-_MOST_EXTRAS:])
     for name in outputs:
-        alike = [v for k, v in named.items() if k.lower() == name.lower() and k not in outputs]
-        if name in patterns:
-            if (captured := _last_match(patterns[name], text)) is None:
-                return Result("failed", error=f'nothing matches the pattern of "{name}"')
-            found[name] = captured
-        elif name in named or alike:
-            found[name] = named[name] if name in named else alike[-1]
-        elif len(outputs) == 1 and len(last := text.rstrip().rpartition("\n")[2].split()) == 1:
-            found[name] = last[0]
+        if (own := _text_of(name, text, named, outputs, patterns)) is not None:
+            found[name] = own
+        elif name in patterns:
+            return Result("failed", error=f'nothing matches the pattern of "{name}"')
         else:
             others = f", only: {', '.join(list(named)[-8:])}" if named else ""
             return Result("failed", error=f'found no "{name}" in the output{others}')
-    return checked(found, outputs)
+    result = checked(found, outputs)
+    return replace(result, series=Series(series)) if series else result
+
+
+def read_results(text: str, wanted: Sequence[str], patterns: Mapping[str, str]) -> Result:
+    """All numbers and series that are there. Those that are `wanted` are sought as outputs are."""
+    text = _plain(text)
+    named, series = _mentions(text)
+    found = dict(list(named.items())[-_MOST_EXTRAS:])
+    for name in dict.fromkeys([*wanted, *patterns]):
+        found[name] = _text_of(name, text, named, wanted, patterns) or ""
+    lists = {name: values for name, values in series.items() if name not in patterns}
+    return replace(checked(found, []), series=Series(lists))
+
+
+def _plain(text: str) -> str:
+    return _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _mentions(text: str) -> tuple[dict[str, str], dict[str, Any]]:
+    """The last text of each name, in the order of these mentions, and the series among them."""
+    named, series = dict[str, str](), dict[str, Any]()
+    for _, name, value in sorted([*_json_values(text), *_pairs(text)], key=lambda v: v[0]):
+        named.pop(name, None)
+        series.pop(name, None)
+        if isinstance(value, array):
+            series[name], value = value, f"a series of {len(value):,} values"
+        named[name] = value
+    return named, series
+
+
+def _text_of(
+    name: str,
+    text: str,
+    named: Mapping[str, str],
+    outputs: Sequence[str],
+    patterns: Mapping[str, str],
+) -> str | None:
+    if name in patterns:
+        return _last_match(patterns[name], text)
+    if name in named:
+        return named[name]
+    if alike := [v for k, v in named.items() if k.lower() == name.lower() and k not in outputs]:
+        return alike[-1]
+    if len(outputs) == 1 and len(last := text.rstrip().rpartition("\n")[2].split()) == 1:
+        return last[0]
+    return None
 
 
 def checked(texts: Mapping[str, str], outputs: Sequence[str]) -> Result:
@@ -79,21 +107,10 @@ def _last_match(pattern: str, text: str) -> str | None:
     # A pattern that admits only digits passes over a last line with `****`, to an earlier value.
     label = text[last.start() : last.start(group)].strip()
     failure = re.compile(re.escape(label) + _NO_NUMBER).search(text, last.end()) if label else None
-    if failure:
-        return failure[1]
-    # After a greedy `.*`, the group is left with only the last digits of a number.
-    if _GREEDY.search(pattern):
-        numbers = _NUMBER.finditer(text, last.start(), last.end(group) + 8)
-        if cut := next((n for n in numbers if n.start() < last.start(group) < n.end()), None):
-            return cut[0]
-    # A pattern such as `[\d.]+` stops short of an exponent, which belongs to the number.
-    rest = _REST_OF_NUMBER.match(text, last.end(group))
-    ends_a_field = rest is not None and rest[0].startswith(",") and "." in last[group]
-    whole = last[group] + (rest[0] if rest and not ends_a_field else "")
-    return whole if last.end(group) == last.end() else last[group]
+    return failure[1] if failure else whole_number(last, group)
 
 
-def _json_values(text: str) -> Iterator[tuple[int, str, str]]:
+def _json_values(text: str) -> Iterator[tuple[int, str, Any]]:
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     end = 0
     while start := _OBJECT_START.search(text, end):
@@ -104,8 +121,23 @@ def _json_values(text: str) -> Iterator[tuple[int, str, str]]:
         except RecursionError:
             return
         else:
-            for name, value in record.items():
-                yield end, name, value if isinstance(value, str) else json.dumps(value)
+            for name, value in flattened(record):
+                yield (
+                    end,
+                    name,
+                    _json_series(value) if isinstance(value, list) else _json_text(value),
+                )
+
+
+def _json_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _json_series(items: list[Any]) -> Any:
+    while items and all(isinstance(item, list) for item in items):
+        items = [inner for item in items for inner in item]
+    numbers = (item if isinstance(item, bool) else parse_number(str(item)) for item in items)
+    return array("d", numbers)
 
 
 def _pairs(text: str) -> Iterator[tuple[int, str, str]]:

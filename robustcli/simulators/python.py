@@ -17,8 +17,10 @@ from types import ModuleType
 from typing import Any
 
 from robustcli.errors import InputError, suggestion
-from robustcli.simulators.runs import Result, Run, Simulator
+from robustcli.simulators.results.series import as_series, fields_of, flattened
+from robustcli.simulators.runs import Result, Run, Simulator, doubling
 from robustcli.simulators.source import Source, locate
+from robustcli.store.series import Series
 
 
 @dataclass
@@ -27,6 +29,11 @@ class PythonSimulator(Simulator):
     factors: list[str]
     parameters: dict[str, Any]
     outputs: list[str]
+    further: list[str] = field(default_factory=list)  # inputs that it gets if it names them
+    # For each name that must reach the function, those through which it may. By default, itself.
+    routes: dict[str, list[str]] | None = None
+    strict: bool = True  # or else `outputs` are names of results, which formulas will judge
+    retry_wait: float = 0.0
     _function: Callable[..., Any] = field(init=False)
     _keywords: dict[str, str] = field(init=False)
     _random: set[str] = field(init=False)  # which of `seed` and `rng` are ours to give
@@ -55,6 +62,9 @@ class PythonSimulator(Simulator):
         self._function = function
         self._bind()
 
+    def pause(self, attempt: int) -> float:
+        return doubling(self.retry_wait, attempt)
+
     def moved_to(self, folder: Path, work: Path) -> Simulator:
         source, name = self.source, self.source.module
         if source.file.parent in source.roots and source.file.suffix == ".py":
@@ -78,7 +88,7 @@ class PythonSimulator(Simulator):
         return module
 
     def _bind(self) -> None:
-        given = [*self.factors, *self.parameters]
+        given = [*self.factors, *self.further, *self.parameters]
         try:
             signature = inspect.signature(self._function)
         except ValueError:  # compiled functions may not tell
@@ -89,7 +99,16 @@ class PythonSimulator(Simulator):
         forms = {name: unicodedata.normalize("NFKC", name) for name in given}
         self._keywords = {name: form if form in named else name for name, form in forms.items()}
         self._random = {"seed", "rng"} & named.keys() - set(given)
+        if not any(each.kind is each.VAR_KEYWORD for each in named.values()):
+            self._keywords = {name: form for name, form in self._keywords.items() if form in named}
         try:
+            for name, routes in (
+                {n: [n] for n in given} if self.routes is None else self.routes
+            ).items():
+                if not self._keywords.keys() & routes:
+                    hint = suggestion(name, named.keys() - given)
+                    near = hint * hint.endswith("?")
+                    raise TypeError(f'it has no argument "{name}", and nothing else uses it{near}')
             signature.bind(**dict.fromkeys([*self._keywords.values(), *self._random]))
         except TypeError as error:
             function = f"{self.source.function}({', '.join(named)})"
@@ -103,7 +122,7 @@ class PythonSimulator(Simulator):
 
     def _attempt(self, given: dict[str, Any], seed: Any, rng_seed: int) -> Any:
         """What the function returns, or else a failed Result."""
-        keywords = {self._keywords[name]: value for name, value in given.items()}
+        keywords = {form: given[name] for name, form in self._keywords.items()}
         if "seed" in self._random:
             keywords["seed"] = seed
         if "rng" in self._random:
@@ -116,38 +135,45 @@ class PythonSimulator(Simulator):
             return Result("failed", error=_describe(error))
 
     def _named(self, returned: Any) -> dict[Any, Any] | Result:
-        if hasattr(returned, "_asdict"):
-            returned = returned._asdict()
-        if hasattr(returned, "keys") and not _is_column(returned, self.outputs):
-            named = dict(returned)
+        fields = fields_of(returned)
+        if fields is None and hasattr(returned, "keys") and not _is_column(returned, self.outputs):
+            fields = dict(returned)
+        if fields is not None:
+            named = dict(flattened(fields))
         elif len(self.outputs) == 1:
             named = {self.outputs[0]: returned}
         else:
             cause = f"returned {returned!r:.80}, not a mapping of {', '.join(self.outputs)}"
             return Result("failed", error=cause)
-        if missing := [name for name in self.outputs if name not in named]:
+        if missing := [name for name in self.outputs if self.strict and name not in named]:
             cause = f'returned no "{missing[0]}", only: {", ".join(map(str, named)) or "nothing"}'
             return Result("failed", error=cause)
         return named
 
     def _result(self, returned: Any) -> Result:
         named = self._named(returned)
-        if isinstance(named, Result):
-            return named
-        # Outputs that the study does not name are kept too: naming one later costs no runs.
-        numbers = {str(name): _number(value) for name, value in named.items()}
-        finite = {name: value for name, value in numbers.items() if math.isfinite(value)}
-        for name in self.outputs:
-            if name not in finite:
-                return Result(
-                    "failed", error=f'"{name}" is {named[name]!r:.80}, not a finite number'
-                )
-        return Result("ok", finite, used_seed=bool(self._random))
+        return named if isinstance(named, Result) else self._judged(named)
+
+    def _judged(self, named: dict[str, Any]) -> Result:
+        # Results that the study does not name are kept too: naming one later costs no runs.
+        finite, series = {}, {}
+        for name, value in named.items():
+            if math.isfinite(number := _number(value)):
+                finite[name] = number
+            elif (values := as_series(value)) is not None:
+                series[name] = values
+        for name in (name for name in self.outputs if self.strict and name not in finite):
+            cause = f'"{name}" is {named[name]!r:.80}, not a finite number'
+            if len(series.get(name, ())) > 1:
+                cause += f"; reduce a series by a formula, as in outputs: {{peak: max({name})}}"
+            return Result("failed", error=cause)
+        kept = Series(series) if series else None
+        return Result("ok", finite, used_seed=bool(self._random), series=kept)
 
 
 def _is_column(returned: Any, outputs: list[str]) -> bool:
     """A pandas Series has keys too, whether it maps names or holds one output of many runs."""
-    return getattr(returned, "ndim", 0) == 1 and outputs[0] not in returned
+    return getattr(returned, "ndim", 0) == 1 and not any(name in returned for name in outputs[:1])
 
 
 def _number(value: Any) -> float:

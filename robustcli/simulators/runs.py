@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol, overload
 
+from robustcli.store.series import Packed, Series
+
+_MOST_DOUBLINGS = 6
 NO_RESULT = "no result yet"  # the error of a run that is to be made elsewhere
 
 
 @dataclass(frozen=True)
 class Run:
     number: int
-    inputs: dict[str, float]
+    inputs: dict[str, Any]  # numbers, and the texts of categories
     seed: int
     replication: int = 0
 
@@ -53,9 +56,13 @@ class Batch(Sequence[Run]):
 @dataclass(frozen=True, slots=True)
 class Result:
     status: str  # ok, failed or timeout
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, float] = field(default_factory=dict)  # every number that it gave
     error: str = ""
     used_seed: bool = False
+    series: Series | Packed | None = None
+    # The outputs, where formulas make them. A failure with these is the formulas' alone.
+    values: dict[str, float] | None = None
+    is_final: bool = False  # another attempt would fail alike
 
 
 class Simulator(Protocol):
@@ -73,6 +80,18 @@ class Simulator(Protocol):
         """A failure, with whatever the run left behind to explain it."""
         return result
 
+    def pause(self, attempt: int) -> float:
+        """The seconds to wait before a retry. The first is attempt 1."""
+        return 0.0
+
+    def tidy(self, run: Run) -> None:
+        """Remove what is not to be kept of a run that succeeded."""
+        return
+
+    def reread(self, run: Run) -> Result | None:
+        """At home: the results in what the run left behind, whatever its number was."""
+        return None
+
     def take_logs(self, run: Run) -> dict[str, bytes]:
         """On another machine: what is to go home of a run's files. The rest is removed."""
         return {}
@@ -80,6 +99,10 @@ class Simulator(Protocol):
     def keep_logs(self, run: Run, files: Mapping[str, bytes]) -> None:
         """At home: store what `take_logs` gave."""
         return
+
+
+def doubling(first: float, attempt: int) -> float:
+    return first * 2.0 ** min(attempt - 1, _MOST_DOUBLINGS)
 
 
 def answer(simulator: Simulator, task: Sequence[Run]) -> list[Result]:

@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import os
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,6 +41,18 @@ class Source:
         defined = (n for n in _parsed(self.file).body if isinstance(n, ast.FunctionDef))
         own = [node.args for node in defined if node.name == self.function][-1:]
         return {each.arg for arguments in own for each in arguments.args + arguments.kwonlyargs}
+
+    def may_take(self, name: str) -> bool:
+        """False only if the file shows that the function has no such argument."""
+        tree = _parsed(self.file)
+        defined = [n for n in ast.walk(tree) if getattr(n, "name", None) == self.function]
+        assigned = (n for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id == self.function)
+        if len(defined) != 1 or any(isinstance(each.ctx, ast.Store) for each in assigned):
+            return True
+        node = defined[0]
+        if not isinstance(node, ast.FunctionDef) or node not in tree.body or node.decorator_list:
+            return True
+        return bool(node.args.kwarg) or unicodedata.normalize("NFKC", name) in self.arguments()
 
     def _label(self, file: Path) -> str:
         # Labels do not depend on where the study lies, so it can be moved.

@@ -13,7 +13,7 @@ from robustcli.pipeline.freshness import own_state, state_of
 from robustcli.pipeline.graph import STAGES
 from robustcli.runs.caller import call_simulator
 from robustcli.runs.finished import read_runs_made_elsewhere, warn_of_unused_runs
-from robustcli.runs.ledger import journal_to_read, runs_in, unfinished_rows
+from robustcli.runs.ledger import journal_to_read, reading_of, runs_in, unfinished_rows
 from robustcli.runs.replications import replicated
 from robustcli.runs.tables import read_runs, read_users_runs
 from robustcli.simulators.kinds import kind_of
@@ -42,7 +42,9 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         context.reporter.warn(warning)
     _check_cluster(study)
     design = replicated(study, design)
-    runs, journal = runs_in(design, list(study.factors)), journal_to_read(context)
+    runs, reading = runs_in(design, list(study.factors)), reading_of(context)
+    journal = journal_to_read(context, reading)
+    reading.refuse_unknown_results()
     waiting = unfinished_rows(study, runs, journal)
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
     summary["further"] = further = _further_runs(context, len(design))
@@ -58,9 +60,14 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         summary["start"] = len(read_runs_made_elsewhere(study, study.file(start)))
 
     def show(run: Run, result: Result) -> None:
-        outputs = {name: result.outputs[name] for name in study.config.outputs}
-        seconds = time.monotonic() - started
-        summary["trial"] = {"inputs": run.inputs, "outputs": outputs, "seconds": seconds}
+        values = result.outputs if result.values is None else result.values
+        lengths = {} if result.series is None else result.series.pack().lengths
+        summary["trial"] = {
+            "inputs": run.inputs,
+            "outputs": {name: values[name] for name in study.config.outputs},
+            "results": dict.fromkeys(result.outputs, 1) | lengths,
+            "seconds": time.monotonic() - started,
+        }
 
     started = time.monotonic()
     call_simulator(context, [runs[len(runs) // 2]] if trial else [], show)

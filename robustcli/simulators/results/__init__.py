@@ -1,0 +1,1 @@
+"""What a simulator gave, as numbers and series."""
