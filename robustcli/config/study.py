@@ -62,14 +62,6 @@ class Study:
         errors = {error_name(name): d.error for name, d in self.config.decisions.items() if d.error}
         return {**self.config.environment, **errors}
 
-    @property
-    def categories(self) -> dict[str, tuple[str, ...]]:
-        return {}
-
-    @property
-    def properties(self) -> dict[str, tuple[str, dict[str, float]]]:
-        return {}
-
     def key_of(self, factor: str) -> tuple[str, ...]:
         """Where the config describes an environmental factor."""
         erring = (name for name in self.config.decisions if error_name(name) == factor)

@@ -167,7 +167,7 @@ class Journal:
         self._count([key], record)
 
     def _count(self, keys: list[bytes], record: Record) -> None:
-        if purpose := record.get("purpose", ""):
+        if purpose := str(record.get("purpose", "")):
             self._purposes.update(dict.fromkeys(keys, purpose))
         self.spent += len(keys) * (purpose != CONFIRM)
 
