@@ -8,6 +8,7 @@ import pandas as pd
 from robustcli.adapters.solutions import decision_columns, points_of, read_model
 from robustcli.adapters.verdict import verdict_of
 from robustcli.arrays import Floats
+from robustcli.config.study import Study
 from robustcli.errors import Exit
 from robustcli.estimators.model import Model
 from robustcli.inference.decision_intervals import resampled
@@ -26,7 +27,7 @@ def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     options = study.config.bootstrap
     solutions, problems = _solutions(context)
-    points, rng = points_of(model, solutions), stream(study.config.seed, "optima")
+    points, rng = points_of(model, solutions, study), stream(study.config.seed, "optima")
     others = resampled(model, study.problem, points[0], options.method, options.resamples, rng)
     regions = confidence_regions(
         model,
@@ -56,7 +57,7 @@ def execute(context: Context) -> Outcome:
     draws["_resample"] = np.tile(np.arange(options.resamples), len(table))
     draws["_value"] = np.concatenate([interval.draws for interval in intervals])
 
-    warnings = [
+    breaches = [
         f"the optimum probably breaks its limit on {each.statistic}, which may be anywhere from"
         f" {each.lower:.6g} to {each.upper:.6g}"
         for each in regions[0]
@@ -64,12 +65,16 @@ def execute(context: Context) -> Outcome:
         and each.violation > WarningThresholds.probably
         and each.upper - each.lower > _NOTABLE_WIDTH * abs(each.estimate)
     ]
+    warnings = []
     enough = math.ceil(round(2 * max(map(len, regions)) / (1 - options.confidence), 6))
     if options.resamples < enough:
         warnings.append(f"this confidence needs at least {enough} resamples to reach its tails")
     decisions = _decision_intervals(context, model, solutions[:1], others.optima)
     summary = options.model_dump() | {"intervals": records(table), "decisions": records(decisions)}
     tables = {"bootstrap": table, "bootstrap_draws": draws, "bootstrap_decisions": decisions}
+    if study.categories.keys() & study.free_decisions:
+        tables["bootstrap_categories"] = _category_chances(study, model, others.optima)
+        summary["categories"] = records(tables["bootstrap_categories"])
     if options.method != "auto":  # the papers' resampling leaves out most sources of error
         others = resampled(model, study.problem, points[0], "auto", options.resamples, rng)
     fit = context.directory.provenance("model")
@@ -77,6 +82,8 @@ def execute(context: Context) -> Outcome:
     verdict = verdict_of(study, model, others, is_feasible, fit.summary if fit else {})
     tables["verdict"] = pd.DataFrame([verdict])
     summary["verdict"], is_settled = records(tables["verdict"])[0], verdict["_verdict"] == "settled"
+    if not is_settled:  # a settled answer keeps its limits to within their leeway
+        warnings = breaches + warnings
     if budget_of(study) is not None and not is_settled:
         warnings.append(f"the answer is unsettled. {verdict['_reason']}")
     return Outcome(
@@ -100,8 +107,20 @@ def _decision_intervals(
     rows = [
         (name, (found := float(optimum[name][0])), min(float(low), found), max(float(high), found))
         for name, (low, high) in decision_columns(study, model, np.array(ends)).items()
+        if name not in study.categories
     ]
     return pd.DataFrame(rows, columns=["_decision", "_estimate", "_lower", "_upper"])
+
+
+def _category_chances(study: Study, model: Model, optima: Floats) -> pd.DataFrame:
+    """How often each category is the best among the resamples, the likeliest first."""
+    rows = [
+        (name, category, float((chosen == category).mean()))
+        for name, chosen in decision_columns(study, model, optima).items()
+        if name in study.categories and name in study.free_decisions
+        for category in sorted(study.categories[name], key=lambda own: -(chosen == own).sum())
+    ]
+    return pd.DataFrame(rows, columns=["_decision", "_category", "_probability"])
 
 
 def _solutions(context: Context) -> tuple[pd.DataFrame, list[Problem]]:
