@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustcli.arrays import Floats
 from robustcli.config.study import Study, error_name
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
 from robustcli.runs.ledger import journal_to_read, runs_in, steps_file, with_recorded
-from robustcli.runs.tables import check_domain, matrix, reported_ok, runs_frame, with_results
+from robustcli.runs.tables import (
+    check_domain,
+    coded,
+    read_factor,
+    reported_ok,
+    runs_frame,
+    with_draws,
+    with_results,
+)
 from robustcli.store.journal import BROUGHT, Journal
 from robustcli.store.step_log import StepLog
 from robustcli.store.tables import read_table
@@ -34,8 +41,25 @@ def from_log(study: Study, columns: Mapping[str, list[Any]]) -> pd.DataFrame | N
     """None for the runs of a study with other factors."""
     if columns.keys() != {*study.factors, *_LOGGED}:
         return None
-    values = {name: np.array(columns[name], dtype=float) for name in study.factors}
-    return runs_frame(study, values, **{name: np.array(columns[name]) for name in _LOGGED})
+    logged = pd.DataFrame(columns)
+    for name in study.factors:  # a category may be gone, or a factor have become one
+        if name in study.categories:
+            logged = logged[logged[name].isin(study.categories[name])]
+        elif not pd.api.types.is_numeric_dtype(logged[name]):
+            return None
+    values = {name: logged[name].to_numpy() for name in study.factors}
+    runs = _frame(study, values, **{name: logged[name].to_numpy() for name in _LOGGED})
+    return runs.set_axis(logged.index)
+
+
+def _frame(study: Study, columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
+    """From texts and amounts. These stay exact, as the journal knows a run by their sums."""
+    values = {
+        name: coded(study, columns, [name])[:, 0] if name in study.categories else own.astype(float)
+        for name, own in columns.items()
+    }
+    amounts = {name: values[name] for name in map(error_name, study.relative_errors)}
+    return runs_frame(study, with_draws(study, values), **given).assign(**amounts)
 
 
 def journal_keys(study: Study, journal: Journal, runs: pd.DataFrame) -> list[bytes | None]:
@@ -61,18 +85,21 @@ def finished_runs(
 def _listed(study: Study, journal: Journal, purposes: Collection[str]) -> pd.DataFrame:
     columns = journal.listed(study.inputs, purposes, study.categories)
     seeds, replications = (columns.pop(n).astype(np.int64) for n in ("_seed", "_replication"))
-    runs = runs_frame(study, _with_errors(study, columns), _replication=replications)
+    runs = _frame(study, _with_errors(study, columns), _replication=replications)
     return runs.assign(_seed=np.where(seeds < 0, runs["_seed"], seeds))
 
 
-def _with_errors(study: Study, inputs: Mapping[str, Floats]) -> dict[str, Floats]:
+def _with_errors(study: Study, inputs: Mapping[str, Any]) -> dict[str, Any]:
     """What the simulator was given, as the nearest decision and the error that makes the rest."""
     values = dict(inputs)
     for name, decision in study.config.decisions.items():
         if decision.error is not None:
-            given, fixed = inputs[name], study.constants.get(error_name(name))
-            nearest = (given.round() if decision.whole else given).clip(*decision.bounds)
-            values[name] = nearest if fixed is None else given - fixed
+            given, axis = inputs[name], decision.axis
+            nearest = given.clip(*decision.bounds)
+            values[name] = axis.at_rank(axis.rank(nearest).round()) if axis.integer else nearest
+            fixed = study.constants.get(error_name(name))
+            if fixed is not None and name not in study.relative_errors:
+                values[name] = given - fixed
             values[error_name(name)] = given - values[name]
     return values
 
@@ -81,7 +108,7 @@ def numbered_after(study: Study, runs: pd.DataFrame, new: pd.DataFrame) -> pd.Da
     """A point or a scenario that `runs` has keeps its number."""
 
     def numbers(key: str, names: list[str]) -> np.ndarray:
-        old, places = (list(map(tuple, matrix(each, names).tolist())) for each in (runs, new))
+        old, places = (list(map(tuple, coded(study, each, names).tolist())) for each in (runs, new))
         known = dict(zip(old, runs[key].tolist(), strict=True))
         following = itertools.count(max(known.values(), default=-1) + 1)
         known |= {place: next(following) for place in dict.fromkeys(places) if place not in known}
@@ -105,15 +132,19 @@ def read_runs_made_elsewhere(study: Study, path: Path) -> pd.DataFrame:
     fixed = [n for n in study.inputs if n in study.constants and error_name(n) not in errors]
     needed = [name for name in study.inputs if name not in fixed]
     table = read_table(path, needed + outputs, [*fixed, *errors, "_status"])
-    inputs = {name: np.full(len(table.rows), study.constants[name]) for name in fixed}
+    inputs: dict[str, Any] = {
+        name: np.full(len(table.rows), study.constants[name]) for name in fixed
+    }
     for name in (name for name in study.inputs if name in table.columns):
-        inputs[name] = table.numbers(name)
+        inputs[name] = read_factor(study, table, name)
         if error_name(name) in table.columns:
             inputs[name] = inputs[name] + table.numbers(error_name(name))
         else:
             check_domain(study, table, name, inputs[name])
     repeats = pd.DataFrame(inputs).groupby(list(inputs)).cumcount().to_numpy()
-    design = runs_frame(study, _with_errors(study, inputs), _replication=repeats)
+    for name, texts in study.categories.items():
+        inputs[name] = np.array(texts, dtype=object)[inputs[name].astype(int)]
+    design = _frame(study, _with_errors(study, inputs), _replication=repeats)
     results = {name: table.numbers(name, gaps=True) for name in outputs}
     is_blank = np.isnan(list(results.values())).all(axis=0) & reported_ok(table)
     return with_results(design, results, reported_ok(table))[~is_blank].reset_index(drop=True)

@@ -11,7 +11,7 @@ from robustcli.config.study import Study
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
 from robustcli.runs.ledger import runs_in
-from robustcli.runs.tables import describe_run, matrix, reported_ok
+from robustcli.runs.tables import coded, describe_run, read_factor, reported_ok
 from robustcli.store.journal import Journal
 from robustcli.store.numbers import rounding_errors
 from robustcli.store.tables import Table, read_table
@@ -61,16 +61,29 @@ def import_results(context: Context, design: pd.DataFrame, path: Path, journal: 
     return sum(map(bool, new.values()))
 
 
+def _as_read(study: Study, design: pd.DataFrame, name: str) -> Floats:
+    """As `read_factor` gives a column."""
+    if name in study.categories:
+        return coded(study, design, [name])[:, 0]
+    return np.asarray(design[name], dtype=float)
+
+
+def _slack(study: Study, name: str, given: Floats) -> Floats:
+    return np.zeros(len(given)) if name in study.categories else rounding_errors(given)
+
+
 def _by_number(study: Study, table: Table, design: pd.DataFrame) -> list[Ints]:
     rows = pd.Index(design["_run"].astype(float)).get_indexer(table.numbers("_run"))
     if (rows < 0).any():
         raise table.error(int(np.argmax(rows < 0)), "_run", "the design has no such run")
     # The numbers of an earlier design would attach the results to the wrong runs.
     for name in (name for name in study.factors if name in table.columns):
-        given, planned = table.numbers(name), design[name].to_numpy()[rows]
-        if (wrong := np.abs(given - planned) > rounding_errors(given)).any():
+        given, planned = read_factor(study, table, name), _as_read(study, design, name)[rows]
+        if (wrong := np.abs(given - planned) > _slack(study, name, given)).any():
             at = int(np.argmax(wrong))
-            cause = f"run {design['_run'].iloc[rows[at]]} has {planned[at]:.12g} here"
+            value = design[name].iloc[rows[at]]
+            shown = value if name in study.categories else f"{value:.12g}"
+            cause = f"run {design['_run'].iloc[rows[at]]} has {shown} here"
             raise table.error(at, name, f"{cause}; are these the results of another design?")
     return list(rows[:, None])
 
@@ -80,9 +93,10 @@ def _by_values(study: Study, table: Table, design: pd.DataFrame) -> list[Ints]:
     if missing := [name for name in study.varying_factors if name not in table.columns]:
         raise InputError(f'{table.path}: needs a column "_run", or else "{missing[0]}"')
     names = [name for name in (*study.factors, "_replication", "_seed") if name in table.columns]
-    points, groups = np.unique(matrix(design, names), axis=0, return_inverse=True)
-    given = np.column_stack([table.numbers(name) for name in names])
-    slack: Floats = np.column_stack([rounding_errors(column) for column in given.T])
+    planned = np.column_stack([_as_read(study, design, name) for name in names])
+    points, groups = np.unique(planned, axis=0, return_inverse=True)
+    given = np.column_stack([read_factor(study, table, name) for name in names])
+    slack: Floats = np.column_stack([_slack(study, n, given[:, at]) for at, n in enumerate(names)])
     scale = np.maximum(slack.max(axis=0), 1e-9 * np.ptp(points, axis=0)).clip(1e-300)
     nearest = KDTree(points / scale).query(given / scale, _CANDIDATES, p=np.inf)[1]
     nearest = np.where(nearest < len(points), nearest, nearest[:, :1])

@@ -13,7 +13,7 @@ from robustcli.pipeline.context import Context, Outcome
 from robustcli.runs.finished import with_other_runs
 from robustcli.runs.maker import RunMaker
 from robustcli.runs.replications import replicated, until_precise
-from robustcli.runs.tables import describe_failures, describe_run, read_runs, read_users_runs
+from robustcli.runs.tables import coded, describe_failures, describe_run, read_runs, read_users_runs
 from robustcli.simulators.identity import asks_for_seed
 from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import NO_RESULT
@@ -79,8 +79,9 @@ def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
     table = read_users_runs(study, path, results=True)
 
     def keys(frame: pd.DataFrame) -> pd.MultiIndex:
-        factors = frame[list(study.factors)].astype(float)
-        repeat = factors.groupby(list(study.factors)).cumcount()
+        names = list(study.factors)
+        factors = pd.DataFrame(coded(study, frame, names), columns=names)
+        repeat = factors.groupby(names).cumcount()
         return pd.MultiIndex.from_frame(factors.assign(_repeat=repeat))
 
     rows = keys(table).get_indexer(keys(design))
