@@ -31,7 +31,7 @@ def init(example: str | None, folder: Path, listing: bool, force: bool, as_json:
     Example: robustcli init python my-study
     """
     from robustcli.cli.text_table import text_table
-    from robustcli.store.starters import examples, start, title_of
+    from robustcli.store.starters import examples, first_step, start, title_of
 
     if example is None and not listing:
         raise click.UsageError(
@@ -44,10 +44,10 @@ def init(example: str | None, folder: Path, listing: bool, force: bool, as_json:
             text = text_table(["example", ""], list(result["examples"].items()))
         else:
             result["files"] = [str(folder / name) for name in start(example, folder, force)]
-            text = (
-                f"Wrote {', '.join(result['files'])}\nNext: robustcli run"
-                f" {shlex.quote(result['files'][0])}"
-            )
+            first = first_step((folder / "study.yaml").read_text(encoding="utf-8"))
+            text = f"Wrote {', '.join(result['files'])}\n"
+            text += f"First, in that folder: {first}\n" * bool(first)
+            text += f"Next: robustcli run {shlex.quote(result['files'][0])}"
     except RobustError as error:
         result = {"exit_code": error.exit_code, "error": str(error)}
     except OSError as error:

@@ -17,12 +17,19 @@ def _configs() -> Path:
 
 def examples() -> dict[str, Path]:
     """The starters first."""
-    starters = {path.parent.name: path for path in sorted(_configs().glob("starters/*/study.yaml"))}
+    folders = (sorted(_configs().glob(f"{kind}/*/study.yaml")) for kind in ("starters", "tools"))
+    starters = {path.parent.name: path for own in folders for path in own}
     return starters | {path.stem: path for path in sorted(_configs().glob("*.yaml"))}
 
 
 def title_of(config: Path) -> str:
     found = re.search(r"^name: (.*)", config.read_text(encoding="utf-8"), re.MULTILINE)
+    return found[1] if found else ""
+
+
+def first_step(text: str) -> str:
+    """The command that a study's opening comment says to run first, if any."""
+    found = re.match(r"# First: (.*)", text)
     return found[1] if found else ""
 
 
@@ -35,7 +42,7 @@ def files_of(example: str) -> dict[str, bytes]:
     files = {"study.yaml": _EXAMPLE_MODULE.sub(r"\1.py:", text).encode()}
     for module in _EXAMPLE_MODULE.findall(text):
         files[f"{module}.py"] = (_PACKAGE / "examples" / f"{module}.py").read_bytes()
-    for word in re.findall(r"\w[\w/]*\.\w+", re.sub("#.*", "", text)):
+    for word in re.findall(r"\w[\w/]*\.\w+", re.sub("#.*", "", text) + first_step(text)):
         if (config.parent / word).is_file():
             files[word] = (config.parent / word).read_bytes()
     return files
