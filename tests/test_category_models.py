@@ -42,7 +42,7 @@ def test_at_smts_hyperparameters_it_predicts_as_smts_gower_kernel():
         peer.set_training_values(values, y)
         peer.train()
         expected = peer.predict_values(new).ravel()
-    scales = np.sqrt(inner.optimal_theta) / [inner.X_scale[0], 1]
+    scales = np.sqrt(inner.optimal_theta)
     stretch = replace(Stretch.straight(scales), distances=OPTIONS.distances(2))
     model = Kriging(BOX.to_unit(values), y, KERNELS["gaussian"], stretch)
     assert model.predict(BOX.to_unit(new)) == pytest.approx(expected, abs=1e-6)

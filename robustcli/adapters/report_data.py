@@ -14,6 +14,7 @@ from robustcli.estimators.model import Model
 from robustcli.estimators.rare import RareEstimator
 from robustcli.inference.sensitivity import shares
 from robustcli.pipeline.context import Context
+from robustcli.problem.measures import is_rare
 from robustcli.problem.statistics import Statistic
 from robustcli.report.findings import Curve, Findings
 from robustcli.sampling.streams import stream
@@ -66,10 +67,18 @@ def _seen(findings: Findings, model: Model, statistic: Statistic) -> tuple[Float
     )[statistic]
 
 
+def _is_shown_as_rare(findings: Findings, chance: Statistic) -> bool:
+    """Otherwise its far tails would not show, and need no rules of their own."""
+    limits = [c.bound for c in findings.study.problem.constraints if c.expression == chance]
+    return any(map(is_rare, [*limits, findings.tables["optimum"][str(chance)].iloc[0]]))
+
+
 def _curves(findings: Findings, model: Model, best: Floats, statistic: Statistic) -> list[Curve]:
     study, box, curves = findings.study, model.box, []
     score = special.ndtri((1 + study.config.bootstrap.confidence) / 2)
     count = 61 if len(box) < 4 else 21
+    if statistic.measure.is_probability and not _is_shown_as_rare(findings, statistic):
+        model = replace(model, adapts_rules=False)
     if isinstance(model.estimator(statistic), RareEstimator) and model.quadrature:
         # Each point may need a rule of its own, and a small one is enough to draw.
         model, count = replace(model, quadrature=replace(model.quadrature, is_rough=True)), 21

@@ -21,6 +21,11 @@ _TYPICAL_POINTS = 9
 _TYPICAL_SCENARIOS = 128
 
 
+def is_costly(response: Response) -> bool:
+    """Its table is no matrix product."""
+    return isinstance(response, LinkedResponse) and isinstance(response.parts[0], SummedSurrogate)
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Its scenarios have a further column for each scatter: the normal score of that noise."""
@@ -48,9 +53,7 @@ class Quantity:
 
     @property
     def is_costly(self) -> bool:
-        """Its table is no matrix product."""
-        linked = (each for each in self.responses.values() if isinstance(each, LinkedResponse))
-        return any(isinstance(each.parts[0], SummedSurrogate) for each in linked)
+        return any(map(is_costly, self.responses.values()))
 
     def surrogate(self, conditions: Floats | None) -> Surrogate:
         """As `Response.surrogate`; these conditions lack the columns for noise."""

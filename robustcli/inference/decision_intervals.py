@@ -27,6 +27,7 @@ from robustcli.problem.statistics import Statistic
 from robustcli.solver.functions import functions_of
 from robustcli.solver.global_search import Search
 from robustcli.solver.local_search import descend, next_choices
+from robustcli.solver.shortlist import shortlist
 
 _CANDIDATES = 300
 _ROUNDS = 3
@@ -154,6 +155,8 @@ def _other_choices(
     scattered = box.snap(rng.random((20, len(box))))
     goal = Search.rough_goal(functions, scattered, np.append(np.inf, problem.limits))[0]
     rivals = next_choices(functions, goal, optimum)
+    if box.integers.all():
+        return np.vstack([shortlist(model, problem, count, rng), rivals])
     radii = np.exp(rng.uniform(np.log(1e-3), np.log(0.2), (count, 1))) * ~box.integers
     near = rivals[rng.integers(len(rivals), size=count)] + radii * rng.standard_normal(radii.shape)
     return np.vstack([rivals, near])

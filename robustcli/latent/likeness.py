@@ -141,8 +141,9 @@ def with_likeness(model: Kriging, options: FitOptions, variances: Floats | None 
     learnt = {at: own[None] for at, own in enumerate(tables) if own is not None}
     options = replace(options, categories=learnt, trend=model.trend)
     found = fit_kriging(model.x, model.y, options, variances=variances, start=start)
-    is_better = found.leave_one_out.q2 > model.leave_one_out.q2
-    return replace(found, further_parameters=best[1]) if is_better else model
+    bar = max(1 - model.leave_one_out.q2, SelectionTuning.near_rounding)
+    is_as_good = 1 - found.leave_one_out.q2 < bar
+    return replace(found, further_parameters=best[1]) if is_as_good else model
 
 
 def _climbed(

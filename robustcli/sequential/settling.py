@@ -23,13 +23,14 @@ from robustcli.sequential.policy import Policy, Proposal
 from robustcli.sequential.questions import questions_of
 from robustcli.sequential.state import SearchState
 from robustcli.solver.functions import functions_of
+from robustcli.solver.shortlist import shortlist
 from robustcli.surrogates.data import Dataset
 from robustcli.tuning import BudgetTuning, SequentialTuning
 
 _RESAMPLES = 300
 _EFFORT = 0.4
 _AIMED, _SPREAD = 500, 200  # candidates
-_FOCUS_ROUNDS = 3
+_FOCUS_ROUNDS, _LISTED = 3, 50
 _NEAR = 0.05  # in the unit box: a rule serves this far from its decision
 
 
@@ -91,13 +92,13 @@ class SettlingPolicy(Policy):
         """With the fixed rules and the smooth problem by which it was found."""
         problem, previous = self.local.problem, np.reshape(state.best or [], (-1, len(model.box)))
         if not needs_focus(model, problem):
-            return model, problem, best_so_far(model, problem.with_quantiles(), previous, rng)
+            return model, problem, _best(model, problem.with_quantiles(), previous, rng)
         adapting = replace(model, adapts_rules=True)
         anchors = [*previous] or [np.full(len(model.box), 0.5)]
         for _ in range(_FOCUS_ROUNDS):
             smooth = smoothed(adapting, problem, anchors[-1])
             model = roughly_around(adapting, smooth.statistics, anchors[-2:])
-            anchors.append(best_so_far(model, smooth, np.array(anchors), rng))
+            anchors.append(_best(model, smooth, np.array(anchors), rng))
             if np.abs(anchors[-1] - anchors[-2]).max() < _NEAR:
                 break
         return replace(model, adapts_rules=False), smooth, anchors[-1]
@@ -139,6 +140,11 @@ class SettlingPolicy(Policy):
                 pool[cdist(points[lacking], pool).argmin(axis=1)] if len(pool) else best
             )
         return np.hstack([box.settle(points), scenarios]), np.arange(len(points)) < aimed
+
+
+def _best(model: Model, problem: Problem, previous: Floats, rng: np.random.Generator) -> Floats:
+    known = np.vstack([previous, shortlist(model, problem, _LISTED, rng)])
+    return best_so_far(model, problem, known, rng)
 
 
 def _chosen(

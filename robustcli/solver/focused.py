@@ -24,11 +24,12 @@ from robustcli.solver.global_search import Search
 from robustcli.solver.kkt import Optimality, check_optimality
 from robustcli.solver.local_search import descend
 from robustcli.solver.safety import margin
+from robustcli.solver.shortlist import shortlist
 from robustcli.solver.solver import Solution
 from robustcli.tuning import RareTuning
 
 _MOST_ROUNDS = 5
-_STARTS = 4
+_STARTS, _LISTED = 4, 100
 _FIRST_ANCHORS, _MOST_ANCHORS = 2, 6
 _AGREEMENT = 0.2  # in normal scores, or in stds of a quantity over the environment
 _NEAR = 0.02  # in the unit box: a rule serves this far from its decision
@@ -179,12 +180,13 @@ class FocusedSolver:
         """With the scale of each function."""
         functions, limits = _functions(model, problem), np.append(np.inf, problem.limits)
         if is_global or not starts:
-            search = Search(functions, np.vstack([*starts, model.explored[:50]]), self._rng, True)
+            known = [*starts, shortlist(model, problem, _LISTED, self._rng), model.explored[:50]]
+            search = Search(functions, np.vstack(known), self._rng, True)
             row = search.solve(0, limits, _STARTS)
             return search.points[row], search.scales
         goal = Search.rough_goal(functions, self._rng.random((16, len(model.box))), limits)[0]
-        known = np.array(starts)
-        ends = np.array(descend(functions, goal, known[goal.order(functions.values(known))[:1]]))
+        found = np.array(starts)
+        ends = np.array(descend(functions, goal, found[goal.order(functions.values(found))[:1]]))
         return ends[goal.order(functions.values(ends))[0]], goal.scales
 
     def _rooms(self, model: Model, problem: Problem, point: Floats) -> Floats:

@@ -175,8 +175,9 @@ class _SummedAt:
 
     def table(self, points: Floats) -> Floats:
         if (key := points.tobytes()) not in self._latest:
+            is_reused = bool(self._latest) or len(points) > 1
+            by_parts = is_reused and self._has_few_values and self._is_on_values(points)
             self._latest.clear()
-            by_parts = self._has_few_values and self._is_on_values(points)
             self._latest[key] = self._by_parts(points) if by_parts else self._directly(points)
         return self._latest[key]
 
@@ -193,7 +194,12 @@ class _SummedAt:
 
     def _is_on_values(self, points: Floats) -> bool:
         sums = self.surrogate.sums
-        return bool((np.abs(sums.decisions.snap(points) - points)[:, sums.erring] < 1e-12).all())
+        return all(
+            (own, round(place, 11)) in self._parts
+            or abs((axis := sums.decisions.axes[own]).to_unit(axis.settle(place)) - place) < 1e-12
+            for own in sums.erring
+            for place in np.unique(points[:, own])
+        )
 
     @cached_property
     def _of_others(self) -> Floats:
