@@ -85,7 +85,7 @@ def _split_outputs(data: dict[str, Any], issues: Issues) -> None:
             data["outputs"].append(name)
             if not isinstance(text, str | None):
                 issues.add(("outputs", name), "expected a formula, as in max(y)")
-            elif text and text.strip() not in ("", name):
+            elif text and text.strip() not in ("", "null", "~", name):
                 data["formulas"][name] = " ".join(text.split())
 
 

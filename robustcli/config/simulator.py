@@ -46,18 +46,12 @@ def _text_or_words(value: Any) -> Any:
 
 
 def formulas_by_name(value: Any) -> Any:
-    """In `{peak: max(a, b)}` YAML sees two keys; an open bracket shows that they are one."""
+    """A number is a formula too."""
     if not isinstance(value, dict):
         return {} if value is None else value
-    joined: dict[str, Any] = {}
-    for name, text in value.items():
-        last = next(reversed(joined), "")
-        before = joined.get(last)
-        if text is None and isinstance(before, str) and before.count("(") > before.count(")"):
-            joined[last] = f"{before}, {name}"
-        else:
-            joined[name] = repr(text) if type(text) in (int, float) else text
-    return joined
+    return {
+        name: repr(text) if type(text) in (int, float) else text for name, text in value.items()
+    }
 
 
 def _compiled(pattern: str, subject: str, key: str) -> re.Pattern[str]:

@@ -174,7 +174,7 @@ class FmuSimulator(Simulator):
             log.append((arguments[-1] or b"").decode(errors="replace")[:300])
 
         model = self._variables.description
-        instance = instantiate_fmu(self._unpacked, model, logger=logger, require_functions=False)
+        instance = instantiate_fmu(self._unpacked, model, logger=logger)
         try:
             return simulate_fmu(
                 self._unpacked,

@@ -11,6 +11,7 @@ from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
 from robustcli.pipeline.context import Context, Outcome
 from robustcli.runs.finished import with_other_runs
+from robustcli.runs.ledger import final_rows, runs_in
 from robustcli.runs.maker import RunMaker
 from robustcli.runs.replications import replicated, until_precise
 from robustcli.runs.tables import coded, describe_failures, describe_run, read_runs, read_users_runs
@@ -38,11 +39,22 @@ def execute(context: Context) -> Outcome:
     if not len(runs):
         cause = f"{maker.journal.spent:,} runs are spent, on other factors than the study has now"
         raise study.error(("budget",), f"{cause}; raise it")
+    lacking = (
+        final_rows(runs_in(runs, list(study.factors)), maker.journal) if summary["failed"] else []
+    )
+    failure = maker.first_failure
+    if lacking and not failure:  # among the runs from before
+        failure = (
+            f"{describe_run(study, runs, lacking[0])} failed: {runs['_error'].iloc[lacking[0]]}"
+        )
     if summary["failed"] == len(runs):
-        raise RobustError(f"all {len(runs):,} runs failed. {maker.first_failure}")
-    if maker.first_failure:
-        context.reporter.warn(maker.first_failure)
-    warnings = [f"{text}; `simulate` tries them again" for text in describe_failures(study, runs)]
+        raise RobustError(f"all {len(runs):,} runs failed. {failure}")
+    if failure:
+        context.reporter.warn(failure)
+    advice = "`simulate` tries them again"
+    if len(lacking) == summary["failed"]:
+        advice = "a mended formula will use them, with no new runs"
+    warnings = [f"{text}; {advice}" for text in describe_failures(study, runs)]
     return Outcome(
         {"simulations": runs}, summary, warnings + imprecise, this_time={"made": maker.made}
     )
