@@ -2,9 +2,13 @@
 
 import shutil
 
+import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
+from project import EOQ
+
+from robustcli.config.json_schema import json_schema
 
 RAMP = """\
 def simulate(x):
@@ -159,6 +163,25 @@ def test_an_edit_of_categories_repeats_only_the_runs_that_it_affects(beam):
     simulate(beam, "decisions.metal.values={tin: {modulus: 50, price: 9}}")
     assert_worth(runs := beam.table("simulations"), METALS)
     assert (set(runs["metal"]), beam.calls) == ({"tin"}, 16 - steel)
+
+
+def test_a_vectorized_function_gets_texts_and_properties(beam):
+    beam.write(
+        "sim.py",
+        "def simulate(area, modulus, metal, count):\n"
+        "    return {'stiffness': area * modulus * count, 'letters': [len(m) for m in metal]}",
+    )
+    simulate(beam, "simulator.vectorized=true")
+    assert_worth(beam.table("simulations"), METALS)
+
+
+def test_the_schema_takes_formulas(beam):
+    schema = json_schema()
+    for outputs in (beam.config["outputs"], {"worth": "stiffness / price", "letters": None}):
+        jsonschema.validate(
+            beam.config | {"outputs": outputs, "decisions": EOQ["decisions"]}, schema
+        )
+    assert "formulas" not in schema["properties"]
 
 
 def test_texts_come_in_from_tables(beam):

@@ -20,3 +20,8 @@ def test_a_new_formula_and_a_new_pattern_cost_no_runs(chain, cluster):
     )
     assert chain.table("simulations")["area"].tolist() == [2, 4, 6]
     assert chain.calls == 3
+
+    chain.write("ramp.py", "def f(x):\n    return {'y': [x, 2 * x]}")
+    chain.configure(simulator={"python": "ramp.py:f"}, outputs={"area": "last(y)"})
+    simulate(chain, on_dask)
+    assert chain("check", "--json", "--set", "outputs.area=sum(y)").json["to_make"] == 0

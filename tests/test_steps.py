@@ -122,6 +122,20 @@ def test_a_program_is_given_the_properties_that_it_can_read(chain, comment, repe
     assert chain("check", "--json", *dearer).json["to_make"] == repeated
 
 
+def test_a_dakota_driver_gets_texts_and_inputs_and_its_results_go_into_formulas(chain):
+    body = (
+        'grep -q "tin metal" "$1" && n=1\necho "${n:-0} f1 $(grep " half" "$1" | head -1)" > "$2"'
+    )
+    chain.write("driver.sh", f"#!/bin/sh\n{body}").chmod(0o755)
+    chain.configure(
+        decisions={"metal": {"values": METALS}},
+        simulator={"command": "./driver.sh", "protocol": "dakota", "inputs": {"half": "price / 2"}},
+        outputs={"area": "100 * is_tin + cost"},
+    )
+    simulate(chain)
+    assert set(chain.table("simulations")["area"]) == {0.75, 104.5}
+
+
 def test_retries_wait_longer_each_time(chain):
     chain.write("busy.sh", '#!/bin/sh\ndate +%s.%N >> "$(dirname "$0")/times"\nexit 1').chmod(0o755)
     simulator = {"command": "./busy.sh", "retries": 2, "retry_wait": 0.2}

@@ -73,12 +73,13 @@ def _factor_names(study: Study) -> dict[str, Any]:
     factors = {f"factor {name}": study.constants.get(name, "varies") for name in study.factors}
     whole = sorted(name for name, factor in study.factors.items() if factor.whole)
     facts = {"the whole-number factors": whole} if whole else {}
-    return {**factors, **facts, **dakota_order(study), **_properties(study)}
+    return {**factors, **facts, **dakota_order(study), **_of_categories(study)}
 
 
-def _properties(study: Study) -> dict[str, Any]:
+def _of_categories(study: Study) -> dict[str, Any]:
     values = {name: by_text for name, (_, by_text) in study.properties.items()}
-    return {PROPERTIES: values} if values else {}
+    facts = {"the categories": {n: list(own) for n, own in study.categories.items()}}
+    return {name: fact for name, fact in {**facts, PROPERTIES: values}.items() if fact}
 
 
 def _runs_without_result(study: Study, summary: dict[str, Any]) -> str:

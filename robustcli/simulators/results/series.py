@@ -14,7 +14,7 @@ from robustcli.errors import InputError
 from robustcli.simulators.results.numerals import parse_number, whole_number
 
 _MOST_ROWS_ABOVE_HEADER = 100
-_LISTS = (list, tuple, deque, range, array)
+_LISTS = (list, tuple, deque, array)
 _NOT_FINITE = re.compile(r"(?i)[-+]?(nan|inf|infinity)|\*+")
 
 
@@ -44,7 +44,10 @@ def flattened(named: Mapping[Any, Any]) -> list[tuple[str, Any]]:
 
     def add(parts: Mapping[Any, Any], prefix: str, above: int) -> None:
         for key, value in parts.items():
-            inner = None if isinstance(value, float | int | str) else fields_of(value)
+            inner = None
+            if not isinstance(value, float | int | str):
+                with contextlib.suppress(Exception):  # a function may return any object besides
+                    inner = fields_of(value)
             if inner is None or above > limits.NESTING or (above and id(value) in seen):
                 found.append((f"{prefix}{key}", value))
             else:
