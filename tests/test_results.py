@@ -213,3 +213,8 @@ def test_texts_come_in_from_tables(beam):
 def test_a_fault_is_found_before_any_run(beam, change, cause):
     assert cause in beam("check", "--set", change, code=2).err
     assert beam.calls == 0
+
+
+def test_a_formula_with_no_value_is_not_retried(ramp):
+    simulate(ramp, "outputs.top=1 / (x - 1)", "simulator.retries=2", code=1)
+    assert ramp.calls == 1

@@ -142,3 +142,25 @@ def test_retries_wait_longer_each_time(chain):
     chain.configure(simulator=simulator)
     simulate(chain, code=1)
     assert (np.diff(np.loadtxt(chain.folder / "times")) >= [0.2, 0.4]).all()
+
+
+def test_the_short_forms_in_yaml(chain):
+    chain.write(
+        "study.yaml",
+        """\
+decisions: {x: {low: 1, high: 3}}
+simulator:
+  steps: [./mesh.sh {{twice:.1f}}, [./solve.sh, 010]]
+  inputs: {twice: max(2 * x, 0, 0)}
+  env: {NOTE: 1.10, OWN: {{x}}}
+  exit_codes: [0, 4]
+  results: {table: out.csv}
+outputs: {calm: settling(y, time, 0.5, 99), area: integral(y, time)}
+design: {points: 3}
+optimize: {minimize: area}
+""",
+    )
+    simulate(chain)
+    np.testing.assert_allclose(chain.table("simulations")["calm"], [1 / 2, 1 / 4, 1 / 6])
+    assert min((chain.runs / "work").glob("*/note")).read_text() == "1.10"
+    assert chain("check", "--trial").out.split()[-6:] == ["result", "values", "time", "2", "y", "2"]

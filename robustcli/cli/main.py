@@ -133,7 +133,7 @@ def check(invocation: Invocation, trial: bool) -> int:
 
     Example: robustcli check study.yaml --trial
     """
-    from robustcli.cli.results import size
+    from robustcli.cli.results import size, trial_results
     from robustcli.runs.tables import describe
 
     summary = invocation.study.check(trial)
@@ -149,6 +149,7 @@ def check(invocation: Invocation, trial: bool) -> int:
     if made := summary["trial"]:
         inputs, outputs = describe(made["inputs"]), describe(made["outputs"])
         invocation.show(f"Trial: {inputs} gave {outputs} in {made['seconds']:.2g} s, with start-up")
+        invocation.show(trial_results(made))
     elif trial:
         invocation.context.reporter.note("no trial: the study's runs already exist as a table")
     return Exit.DONE

@@ -18,6 +18,12 @@ _SPECIAL = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WITH_COMMA = re.compile(r"[-+]?[0-9][0-9.]*(,[0-9]+)+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _CLOCK = re.compile(r"[0-9]+(:[0-9]{2})+")
+_PLACEHOLDER = re.compile(r"\{\{[^{}\n]*\}\}")
+# Where YAML would take a placeholder's signs for its own, private characters stand in for them.
+_SHIELD = str.maketrans("{},:", "\ue000\ue001\ue002\ue003")
+_UNSHIELD = {hidden: sign for sign, hidden in _SHIELD.items()}
+_TEXTS = (("simulator", "command"), ("simulator", "steps"), ("simulator", "env"))
+_FORMULAS = (("outputs",), ("simulator", "inputs"))
 _COMMA_ADVICE = "write decimals with a point and thousands without a separator"
 _AS_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\u2212": "-"})
 
@@ -37,6 +43,9 @@ def _compose(text: str, issues: Issues, key: Key) -> yaml.Node | None:
         except yaml.MarkedYAMLError as error:
             if "\t" in text and not tabs_expanded:
                 text, tabs_expanded = _without_tabs(text, issues), True
+                continue
+            if _PLACEHOLDER.search(text):  # as in [./mesh {{w}}, ./solve]
+                text = _PLACEHOLDER.sub(lambda found: found[0].translate(_SHIELD), text)
                 continue
             if not (tabs_expanded and issues.has()):
                 _report_syntax(error, issues, key)
@@ -100,7 +109,7 @@ class _Reader:
             raise self._issues.error()
         if not node.tag.endswith((":str", ":seq", ":map")):
             self._issues.add(key, f"the tag {node.tag} is not supported")
-        is_text = key[:1] == ("name",) or key[:2] == ("simulator", "command")
+        is_text = key[:1] == ("name",) or key[:2] in _TEXTS
         if isinstance(node, yaml.MappingNode):
             return (is_text and _placeholder(node)) or self._mapping(node, key, depth)
         if isinstance(node, yaml.SequenceNode):
@@ -108,9 +117,10 @@ class _Reader:
                 self._issues.lines[(*key, index)] = item.start_mark.line + 1
             return [self.read(item, (*key, at), depth + 1) for at, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
-        if is_text and key[1:] == ("command",) and node.value in ("", "null", "~"):
-            return None
-        return node.value if node.style or is_text else self._scalar(node.value, key)
+        if key in _TEXTS and node.value in ("", "null", "~"):
+            return {} if key[-1] == "env" else None
+        text = node.value.translate(_UNSHIELD)
+        return text if node.style or is_text else self._scalar(text, key)
 
     def _scalar(self, text: str, key: Key) -> Any:
         if text.lower() in _WORDS and key[:1] != ("outputs",):
@@ -134,10 +144,14 @@ class _Reader:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         first_lines: dict[str, int] = {}
+        has_formulas = node.flow_style and any(key[: len(each)] == each for each in _FORMULAS)
         for name_node, value in node.value:
             name, line = name_node.value, name_node.start_mark.line + 1
+            before = str(own[next(reversed(own))]) if own and has_formulas else ""
             if not isinstance(name, str):
                 self._issues.add(key, "a key must be a name, not a list or mapping", line)
+            elif value.value == "" and before.count("(") > before.count(")"):
+                own[next(reversed(own))] = f"{before}, {name}"  # {peak: max(a, b)} has two keys
             elif name == "<<":
                 self._merge(merged, self.read(value, key, depth + 1), key)
             elif name in own:

@@ -50,7 +50,7 @@ def dispatch(
                 again.extendleft(Task(part, task.attempt) for part in (runs[half:], runs[:half]))
                 continue
             failed = [at for at, result in enumerate(results) if result.status != "ok"]
-            if failed and task.attempt < retries:
+            if task.attempt < retries and not all(results[at].is_final for at in failed):
                 again.extendleft(Task(runs[at : at + 1], task.attempt + 1) for at in failed[::-1])
                 good = [at for at, result in enumerate(results) if result.status == "ok"]
                 finished([runs[at] for at in good], [results[at] for at in good])
