@@ -9,6 +9,7 @@ NAMES = (
     "speed",
     "runs",
     "kills",
+    "cluster",
     "coverage",
     "risk",
     "noise",

@@ -24,7 +24,8 @@ OTHER_NAMES = {"chromium": ["chromium-browser", "google-chrome"]}
 
 
 def find(program):
-    return next(filter(None, map(shutil.which, [program, *OTHER_NAMES.get(program, [])])), None)
+    names = [program, f"/usr/sbin/{program}", *OTHER_NAMES.get(program, [])]
+    return next(filter(None, map(shutil.which, names)), None)
 
 
 def missing_packages(programs):

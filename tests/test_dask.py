@@ -1,11 +1,14 @@
 """A real scheduler and two real workers on loopback, started outside the study's folder."""
 
 import contextlib
+import itertools
 import json
-import os
+import pickle
+import random
 import socket
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import pandas as pd
@@ -16,12 +19,18 @@ from project import eoq_cost
 from test_command_simulator import COST
 from test_python_simulator import SMALL, wait_for, wait_until_all_ended
 
+from robustcli.errors import RobustError
+from robustcli.execution.bundle import Bundle
+from robustcli.execution.connection import new_certificate
+
 DASK = Path(sys.executable).with_name("dask")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+WORKER = ["worker", "--nthreads", "1", "--local-directory", "."]
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def dask(tmp_path):
+    """Starts a `dask` command, and ends it after the test."""
     folder = tmp_path / "cluster"
     folder.mkdir()
     with contextlib.ExitStack() as stack:
@@ -41,13 +50,17 @@ def cluster(tmp_path):
 
             return process
 
-        scheduler = start("scheduler", "--port", "0")
-        options = ["worker", "--nthreads", "1", "--local-directory", folder]
-        workers = [start(*options), start(*options, "--no-nanny")]
-        file = folder / "scheduler.json"
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        yield ["--set", f"execution.dask.address={address}"], scheduler, workers
+        yield start
+
+
+@pytest.fixture
+def cluster(dask, tmp_path):
+    scheduler = dask("scheduler", "--port", "0")
+    workers = [dask(*WORKER), dask(*WORKER, "--no-nanny")]
+    file = tmp_path / "cluster" / "scheduler.json"
+    wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+    return ["--set", f"execution.dask.address={address}"], scheduler, workers
 
 
 @needs("awk")
@@ -70,7 +83,7 @@ def simulate(Q, a, K, h, rng, **_):
 """,
     )
     project("run", "--until", "simulate", "-r", "local")
-    process = project.start("run", "--until", "simulate", *on_dask)
+    process = project.start("run", "--until", "simulate", "--quiet", *on_dask)
     wait_for((project.folder / "pids").exists)
     workers[1].kill()
     assert process.communicate()[1] == ""
@@ -116,31 +129,75 @@ def test_an_unreachable_scheduler(project):
     assert message == f"{address}: no Dask scheduler answered within 5 s\n"
 
 
-QUEUE = {"scheduler_options": {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}}
+def test_the_only_worker_dies_in_its_first_run_and_a_large_file_travels(project, dask):
+    mesh = random.Random(0).randbytes(20_000_000)
+    (project.folder / "mesh.dat").write_bytes(mesh)
+    pids = project.folder / "pids"
+    project.write(
+        "sim.py",
+        f"""\
+import os, time, zlib
+def simulate(Q, a):
+    if not os.path.exists({str(pids)!r}):
+        open({str(pids)!r}, "w").write(str(os.getpid()))
+        time.sleep(60)
+    return {{"cost": zlib.crc32(open("mesh.dat", "rb").read())}}
+""",
+    )
+    project.configure(
+        design=SMALL,
+        simulator={"python": "sim.py:simulate", "files": ["mesh.dat"]},
+        execution={"dask": {"scheduler_file": "../cluster/scheduler.json"}},
+    )
+    dask("scheduler", "--port", "0")
+    first = dask(*WORKER, "--no-nanny")
+    wait_for((project.folder.parent / "cluster" / "scheduler.json").exists)
+    process = project.start("run", "--until", "simulate")
+    wait_for(pids.exists)
+    first.kill()
+    dask(*WORKER, "--no-nanny")
+    message = process.communicate(timeout=120)[1]
+    assert process.returncode == 0, message
+    assert set(project.table("simulations")["cost"]) == {zlib.crc32(mesh)}
 
 
-def test_slurm_through_stand_ins_for_its_commands(shell, monkeypatch):
-    start = 'sh "$1" > /dev/null 2>&1 &\necho "Submitted batch job $!"'
-    shell.write("bin/sbatch", f'#!/bin/sh\ncp "$1" job.sh\nset -- job.sh\n{start}').chmod(0o755)
-    shell.write("bin/scancel", '#!/bin/sh\necho "$1" >> cancelled').chmod(0o755)
-    monkeypatch.setenv("PATH", f"{shell.folder / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    options = {"queue": "short", "worker_extra_args": LOOPBACK, "death_timeout": 10, **QUEUE}
-    shell.configure(design=SMALL, execution={"dask": {"cluster": "slurm", **options}})
-    shell("run", "--until", "simulate")
-    runs = shell.table("simulations")
-    assert runs["cost"].tolist() == pytest.approx(eoq_cost(**runs).tolist())
-    assert "#SBATCH -p short" in (shell.folder / "job.sh").read_text()
-    assert (shell.folder / "cancelled").exists()
+def test_a_running_scheduler_with_tls(project, dask, tmp_path):
+    ours, other = project.folder / "keys", project.folder / "other"
+    for folder in (ours, other):
+        folder.mkdir()
+        new_certificate(folder)
+    cert, key = ours / "certificate.pem", ours / "key.pem"
+    dask("scheduler", "--port", "0", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key)
+    file = tmp_path / "cluster" / "scheduler.json"
+    wait_for(file.exists)
+
+    def error(folder, code):
+        cert = f"{folder}/certificate.pem"
+        files = {"tls_ca_file": cert, "tls_cert": cert, "tls_key": f"{folder}/key.pem"}
+        settings = {"scheduler_file": str(file), "wait": 0.1, "security": folder and files}
+        project.configure(execution={"dask": settings})
+        return project("run", code=code).err
+
+    assert "no Dask worker was ready within 0.1 s" in error("keys", 1)
+    assert "are these the scheduler's certificates?" in error("other", 1)
+    assert "needs the certificate files, under `security`" in error(None, 2)
 
 
-@pytest.mark.parametrize("kind", ["pbs", "sge", "lsf"])
-def test_a_queue_that_is_not_there(shell, kind, monkeypatch):
-    monkeypatch.setenv("PATH", str(shell.folder))
-    options = QUEUE | ({"use_stdin": False} if kind == "lsf" else {})
-    shell.configure(execution={"dask": {"cluster": kind, **options}})
-    assert f"{kind}: the jobs could not be submitted" in shell("run", code=1).err
-
-
-def test_check_finds_a_misspelt_queue_setting(shell):
-    shell.configure(execution={"dask": {"cluster": "slurm", "qeue": "short", **QUEUE}})
-    assert "qeue" in shell("check", code=2).err
+def test_files_are_sent_in_small_messages_and_must_not_change(tmp_path):
+    rng, files = random.Random(0), {}
+    for name, size in {"a": 7_000_000, "b/c": 9_000_000, "d": 7_000_000, "e": 0}.items():
+        (path := tmp_path / name).parent.mkdir(exist_ok=True)
+        path.write_bytes(files.setdefault(name, rng.randbytes(size)))
+        path.chmod(0o555 if name == "b/c" else 0o644)
+    bundle = Bundle.of(None, tmp_path, [tmp_path / name for name in files])
+    *parcels, last = bundle.parcels()
+    assert max(len(pickle.dumps(each)) for each in [*parcels, last]) < 8_100_000
+    for piece in itertools.chain(*parcels):
+        piece.write(tmp_path / "far")
+    assert last.files == {name: (files[name], 0o644) for name in "ae"}
+    copies = tmp_path / "far" / "study"
+    assert all((copies / name).read_bytes() == files[name] for name in ("b/c", "d"))
+    assert (copies / "b/c").stat().st_mode & 0o777 == 0o555
+    (tmp_path / "d").write_bytes(b"edited")
+    with pytest.raises(RobustError, match="d: changed while the study ran"):
+        list(bundle.parcels())

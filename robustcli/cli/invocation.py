@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import shlex
 import signal
 import sys
@@ -67,8 +68,29 @@ class _Interrupted(BaseException):
     """Unwinds the stack, so that workers are stopped and files are closed."""
 
 
-def _interrupt(number: int, frame: object) -> None:
-    raise _Interrupted(number)
+def _hear_signals() -> list[int]:
+    """The signals so far. The first decides the exit code, whatever fails in the unwinding."""
+    heard: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        heard.append(number)
+        raise _Interrupted
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    # A queue warns of a job's end by the last three. `nohup` ignores the first, and still counts.
+    for name in ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), interrupt)
+    return heard
+
+
+def _last_words(text: str, err: bool = False) -> None:
+    """After a hangup there is no terminal, which must not change the exit code."""
+    try:
+        click.echo(text, err=err)
+    except OSError:  # Python would fail again as it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2 if err else 1)
 
 
 def _context(
@@ -100,8 +122,7 @@ def study_command(work: Callable[..., int]) -> Callable[..., None]:
 
     @functools.wraps(work)
     def command(*, force: bool, as_json: bool, quiet: bool, verbose: bool, **options: Any) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, _interrupt)
+        heard = _hear_signals()
         result: dict[str, Any] = {}
         try:
             shared = {key: options.pop(key) for key in ("config", "run_dir", "overrides", "jobs")}
@@ -112,13 +133,17 @@ def study_command(work: Callable[..., int]) -> Callable[..., None]:
             code = error.exit_code
         except RobustError as error:
             code, result["error"] = error.exit_code, str(error)
-        except _Interrupted as stop:
-            code = 128 + stop.args[0]
+        except BaseException:
+            if not heard:
+                raise
+        if heard:
+            code = 128 + heard[0]
             result["error"] = "interrupted; finished runs are kept, and the same command resumes"
+        say = _last_words if heard else click.echo
         if "error" in result:
-            click.echo(result["error"], err=True)
+            say(result["error"], err=True)
         if as_json:
-            click.echo(json.dumps(result | {"exit_code": int(code)}))
+            say(json.dumps(result | {"exit_code": int(code)}))
         sys.exit(int(code))
 
     for decorate in reversed(_SHARED):

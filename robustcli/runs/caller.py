@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
@@ -37,6 +37,30 @@ def bundle_of(study: Study, simulator: Simulator) -> Bundle:
     return Bundle.of(simulator, folder, [*kind_of(study).shipped_code(), *data])
 
 
+def _dask_settings(study: Study) -> dict[str, Any]:
+    """With the files that they name found from the config's folder."""
+    dask = study.config.execution.dask
+    settings = dask.model_dump(exclude_none=True) if dask else {}
+    if "scheduler_file" in settings:
+        settings["scheduler_file"] = str(study.file(settings["scheduler_file"]))
+    if isinstance(security := settings.get("security"), dict):
+        for key in security:
+            if key.endswith(("_file", "_cert", "_key")):
+                security[key] = str(study.file(security[key]).absolute())
+    return settings
+
+
+def check_cluster(study: Study) -> None:
+    """Raise for settings that cannot work, without submitting a job."""
+    if study.config.execution.dask is not None:
+        from robustcli.execution.cluster import ClusterError, check_settings
+
+        try:
+            check_settings(_dask_settings(study), study.config.execution.threads)
+        except ClusterError as error:
+            raise study.error(("execution", "dask"), str(error)) from error
+
+
 class Caller:
     """The simulator and its workers, which start when first needed and stay for further runs."""
 
@@ -61,14 +85,14 @@ class Caller:
             return LocalPool(self.simulator, jobs, timeout, execution.threads, ready=tasks or 1)
         from robustcli.execution.cluster import DaskPool
 
-        settings = execution.dask.model_dump(exclude_none=True)
-        bundle, note = bundle_of(study, self.simulator), self._context.reporter.note
-        return DaskPool(bundle, settings, jobs, timeout, execution.threads, note)
+        bundle, settings = bundle_of(study, self.simulator), _dask_settings(study)
+        tell = self._context.reporter
+        return DaskPool(bundle, settings, jobs, timeout, execution.threads, tell.note, tell.warn)
 
     def _started(self, tasks: int) -> "LocalPool | DaskPool":
         if self._pool is None:
-            self._pool = self._new_pool(tasks)
-            self._stack.enter_context(self._pool)
+            self._stack.enter_context(pool := self._new_pool(tasks))
+            self._pool = pool
         return self._pool
 
     def expect(self, tasks: int) -> None:
@@ -76,10 +100,15 @@ class Caller:
         if self._context.study.config.execution.dask is None:
             self._started(tasks)
 
+    def _group_size(self, runs: Sequence[Run]) -> int:
+        if not self._options.vectorized:
+            return 1
+        return min(max(math.ceil(len(runs) / _CALLS), _FEWEST_PER_CALL), _MOST_PER_CALL)
+
     def _groups(self, runs: Sequence[Run]) -> Iterable[Sequence[Run]]:
         if not self._options.vectorized:
             return ([run] for run in runs)
-        size = min(max(math.ceil(len(runs) / _CALLS), _FEWEST_PER_CALL), _MOST_PER_CALL)
+        size = self._group_size(runs)
         return (runs[at : at + size] for at in range(0, len(runs), size))
 
     def call(
@@ -103,6 +132,8 @@ class Caller:
             if not self._is_loaded:
                 pool.load()
                 self._is_loaded = True
+            if not isinstance(pool, LocalPool):
+                pool.expect(math.ceil(len(runs) / self._group_size(runs)))
             dispatch(pool, self._groups(runs), report, self._options.retries, keep_going)
         except InputError as error:
             key = (

@@ -1,8 +1,10 @@
 """The run directory: its artifacts and its lock."""
 
 import contextlib
+import errno
 import os
 import shutil
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,13 +13,16 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from robustcli.errors import RobustError
+from robustcli.errors import RobustError, own_warning_filters
 from robustcli.store.files import PARTIAL, replacing
 from robustcli.store.parquet import read_parquet
 from robustcli.store.provenance import METADATA_KEY, Provenance, hash_file, hash_table
 
 if TYPE_CHECKING:
     import pandas as pd
+    from filelock import BaseFileLock
+
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,37 @@ class Artifact:
 
 def file_name(artifact: str) -> str:
     return f"{artifact}.parquet"
+
+
+def _acquire(root: Path) -> "BaseFileLock":
+    """Where the file system has no locks, a file that names its owner stands in."""
+    from filelock import FileLock, SoftFileLock, Timeout
+
+    try:
+        with own_warning_filters():
+            warnings.simplefilter("ignore")  # filelock's, as it falls back to such a file
+            lock: BaseFileLock = FileLock(root / ".lock", timeout=0)
+            try:
+                lock.acquire()
+            except (OSError, NotImplementedError) as error:
+                if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                    raise
+                lock = SoftFileLock(root / ".lock-owner", timeout=0)
+                lock.acquire()
+    except Timeout as error:
+        raise RobustError(_in_use(root, Path(error.lock_file))) from error
+    return lock
+
+
+def _in_use(root: Path, file: Path) -> str:
+    text = f"{root}: in use by another robustcli command"
+    with contextlib.suppress(OSError, ValueError):
+        process, node, *_ = file.read_text().split()  # a lock of the system's is an empty file
+        return (
+            f"{text}, process {process} on {node}. This file system cannot tell whether that has"
+            f" ended; if it has, remove {root / file.name}"
+        )
+    return text
 
 
 class RunDirectory:
@@ -106,14 +142,9 @@ class RunDirectory:
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other writers out. The system releases the lock when this process ends."""
-        from filelock import FileLock, Timeout
-
-        lock = FileLock(self.root / ".lock", timeout=0)
         try:
             self.root.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout as error:
-            raise RobustError(f"{self.root}: in use by another robustcli command") from error
+            lock = _acquire(self.root)
         except OSError as error:
             cause = f"cannot be used as a run directory: {error.strerror}"
             raise RobustError(f"{self.root}: {cause}") from error
