@@ -25,6 +25,7 @@ NO_KEYS = {"tls_ca_file": "sim.py", "tls_cert": "sim.py"}
         ({"cores": 1}, "1 `cores` cannot hold a run of 2 execution.threads"),
         ({"cores": "many"}, "`cores` must be a whole number"),
         ({"memory": "plenty"}, "dask-jobqueue refuses these settings"),
+        ({"memory": 8}, "`memory` is 8, and Dask alone needs 200MB"),
         ({"qeue": "short"}, "qeue"),
         ({"scheduler_options": 5}, "must be keys with values"),
         ({"shared_temp_directory": "nowhere"}, "set `shared_temp_directory`"),

@@ -20,6 +20,7 @@ from robustcli.execution.connection import (
 )
 
 _OURS = ("cluster", "jobs", "n_workers", "security", "wait")  # not for dask-jobqueue
+_LEAST_WORKER_BYTES = 200_000_000  # with less, its nanny restarts it without end
 
 
 class JobSettings:
@@ -135,6 +136,13 @@ class JobSettings:
         try:
             with own_warning_filters():
                 warnings.simplefilter("ignore", FutureWarning)  # of former names, which still work
+                if (
+                    library("dask.utils").parse_bytes(options["memory"])
+                    < _LEAST_WORKER_BYTES * self.processes
+                ):
+                    least = f"{_LEAST_WORKER_BYTES * self.processes // 10**6}MB"
+                    cause = f"`memory` is {options['memory']}, and Dask alone needs {least}"
+                    raise ClusterError(f"{cause}; give it with a unit, as in 2GB")
                 return self._class(**options)
         except RuntimeError as error:
             raise ClusterError(f"the scheduler cannot start: {error.__cause__ or error}") from error
