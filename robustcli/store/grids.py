@@ -5,8 +5,6 @@ import io
 import itertools
 import json
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,8 +14,9 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from robustcli import limits
-from robustcli.errors import InputError, own_warning_filters
+from robustcli.errors import InputError
 from robustcli.store.parquet import read_parquet
+from robustcli.store.reading.workbooks import sheets
 from robustcli.store.text import read_bytes, readings
 
 Row: TypeAlias = tuple[int, Sequence[Any]]  # its number in the file, and its cells
@@ -40,12 +39,19 @@ class Block(Sequence[Row]):
             return [self[each] for each in at]
         return self.first + at, [column[at] for column in self.columns]
 
+    def between(self, start: int, end: int) -> "Block":
+        if (start, end) == (0, len(self)):
+            return self
+        return Block(self.first + start, [column[start:end] for column in self.columns])
+
 
 @dataclass(frozen=True)
 class Grid:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     below: Callable[[int], Block | None] | None = None  # the rows after this one, if regular
+    sheet: str | None = None
+    is_hidden: bool = False
 
 
 def grids(path: Path) -> Iterator[Grid]:
@@ -54,7 +60,9 @@ def grids(path: Path) -> Iterator[Grid]:
     if data.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
         yield _parquet(path, data)
     elif data.startswith(b"PK\x03\x04"):
-        yield from _sheets(path, data)
+        for sheet in sheets(path, data):
+            cells = partial(enumerate, sheet.rows, 1)
+            yield Grid(cells, sheet=sheet.name, is_hidden=sheet.is_hidden)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or protected Excel file; save it as .xlsx or CSV")
     else:
@@ -118,22 +126,3 @@ def _parquet(path: Path, data: bytes) -> Grid:
         return Block(after + 1, [column[after:].to_pylist() for column in table.columns])
 
     return Grid(rows, below=below)
-
-
-def _sheets(path: Path, data: bytes) -> Iterator[Grid]:
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
-                raise ValueError(f"unpacks past the limit of {limits.TABLE_BYTES:,} bytes")
-        with own_warning_filters():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-            sheets = []
-            for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True):
-                sheet.reset_dimensions()  # some writers state a wrong size
-                sheets.append(list(enumerate(sheet.iter_rows(values_only=True), start=1)))
-    except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
-        raise InputError(f"{path}: not a readable xlsx file: {error}") from error
-    for rows in sheets:
-        yield Grid(rows.__iter__)

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
-from robustcli.arrays import Floats
+from robustcli.arrays import Flags, Floats
 
 _MISSING = re.compile(r"|-|[-+]?(nan|inf|infinity)|na|n/a|none|null|#[a-z/0]+[!?]?|\*+", re.I)
 _FEWEST_DIGITS = 3
@@ -26,10 +27,58 @@ _STYLES = {
     )
     for decimal, group in (".,", ",.")
 }
+_SIGN = (
+    r"[A-Z]{0,2}[$\u00a2-\u00a5\u20a0-\u20c0]|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|BRL|MXN|ZAR"
+    r"|SEK|NOK|DKK|PLN|CZK|HUF|KRW|kr\.?|z\u0142|K\u010d|Fr\.|Rs\.?"
+)
+_CURRENCY = re.compile(rf"\s*({_SIGN})\s*")
+# What loggers, surveys and older programs write for no value.
+_NINES = [float("9" * digits + end) for digits in range(2, 10) for end in ("", ".9", ".99")]
+_SENTINELS = [-1, -9, -999.25, -32768, -32767, 32767, 65535, *_NINES, *(-each for each in _NINES)]
+_HUGE, _FAR = 1e20, 3  # the latter in ranges of the other values
 
 
 class NumberError(ValueError):
     pass
+
+
+class AmbiguousNumberError(NumberError):
+    """A decimal mark would settle it."""
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text.strip()))
+
+
+def is_number(cell: Any) -> bool:
+    """In any notation."""
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float | Decimal) and not isinstance(cell, bool)
+    text = _tidy(without_currency(cell)[0])
+    return any(_read(text, decimal) is not None for decimal in _STYLES)
+
+
+def without_currency(text: str) -> tuple[str, str]:
+    """The amount, and its currency sign if it has one. Accountants write (5) for -5 and - for 0."""
+    parts = _CURRENCY.split(text.strip())
+    if len(parts) != 3 or (re.search(r"\w", parts[0]) and re.search(r"\w", parts[2])):
+        return text, ""
+    amount = re.sub(r"^\((.*)\)$", r"-\1", parts[0] + parts[2])
+    return "0" if amount == "-" else amount, parts[1]
+
+
+def likely_sentinels(values: Floats) -> Flags:
+    """Numbers that commonly stand for no value, where they lie far from all the others."""
+    usual = np.isin(values, _SENTINELS) | (np.abs(values) >= _HUGE)
+    if not usual.any():
+        return usual
+    others = values[~usual & ~np.isnan(values)]
+    if len(np.unique(others)) < 3:
+        return np.zeros(len(values), bool)
+    low, high = others.min(), others.max()
+    reach = _FAR * (high - low)
+    is_far = (values < low - reach) | (values > high + reach) | ((values <= -99) & (low >= 0))
+    return np.asarray(usual & is_far)
 
 
 def _tidy(text: str) -> str:
@@ -59,6 +108,11 @@ class Notation:
 
     decimal_marks: frozenset[str]
     group_marks: frozenset[str]
+    is_given: bool = False  # by the user, so that no cell may differ
+
+    @classmethod
+    def given(cls, decimal: str) -> "Notation":
+        return cls(frozenset(decimal), frozenset(".,") - {decimal}, is_given=True)
 
     @classmethod
     def of(cls, cells: Iterable[str], semicolons: bool) -> "Notation":
@@ -96,16 +150,18 @@ class Notation:
             mark = either[1]
             as_decimal, as_group = text.replace(mark, "."), text.replace(mark, "")
             if (mark in self.decimal_marks) == (mark in self.group_marks):
-                raise NumberError(
+                raise AmbiguousNumberError(
                     f'"{text}" could be {as_group} or {as_decimal};'
                     f" write {as_group} or {as_decimal}0"
                 )
             return float(as_decimal if mark in self.decimal_marks else as_group)
         # Digits before an exponent are not grouped, so 1,234E+05 has a decimal comma.
-        for decimal in "," if _SCIENTIFIC.fullmatch(text) else _STYLES:
+        marks = "," if _SCIENTIFIC.fullmatch(text) else ".,"
+        for decimal in self.decimal_marks if self.is_given else marks:
             if (value := _read(text, decimal)) is not None:
                 return value
-        raise NumberError(f'"{cell.strip()[:60]}" is not a number')
+        rule = f' with the decimal mark "{min(self.decimal_marks)}"' if self.is_given else ""
+        raise NumberError(f'"{cell.strip()[:60]}" is not a number{rule}')
 
 
 def rounding_errors(column: Floats) -> Floats:

@@ -2,9 +2,8 @@
 
 import itertools
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
@@ -13,17 +12,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from robustcli.arrays import Floats
-from robustcli.errors import InputError
+from robustcli.errors import InputError, suggestion
 from robustcli.store.grids import Block, Grid, Row, grids
-from robustcli.store.numbers import Notation, NumberError, shapes
+from robustcli.store.numbers import (
+    AmbiguousNumberError,
+    Notation,
+    NumberError,
+    is_number,
+    likely_sentinels,
+    shapes,
+    without_currency,
+)
+from robustcli.store.reading.headers import Header, find_headers, match, positions, text_of
+from robustcli.store.reading.margins import rows_named, trimmed
+from robustcli.store.reading.options import Options, hint
+from robustcli.store.reading.workbooks import Uncalculated
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS_ABOVE_HEADER = 100
-_SUMMARY = re.compile(
-    r"((grand )?totals?|totale|sum|summe|somme|gesamt|average|mittelwert):?", re.I
-)
+_DEFAULTS = Options()
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,8 @@ class Table:
     rows: Sequence[Row]
     columns: dict[str, int]  # the position of each name that was asked for and found
     delimiter: str
+    options: Options = _DEFAULTS
+    notes: list[str] = field(default_factory=list)  # of what was passed over, as it is read
 
     def cells(self, position: int) -> list[Any]:
         if isinstance(self.rows, Block):
@@ -42,11 +52,25 @@ class Table:
     def error(self, index: int, name: str, cause: str) -> InputError:
         return InputError(f'{self.path}: row {self.rows[index][0]}, column "{name}": {cause}')
 
+    def note(self, text: str) -> None:
+        if (note := f"{self.path}: {text}") not in self.notes:
+            self.notes.append(note)
+
+    def only(self, indices: Iterable[int]) -> "Table":
+        """Some of its rows. The notes are shared, and the others still show the notation."""
+        part = replace(self, rows=[self.rows[index] for index in indices])
+        vars(part)["_notation"] = self._notation
+        return part
+
     @cached_property
     def _notation(self) -> Notation:
+        if self.options.decimal:
+            return Notation.given(self.options.decimal)
         columns = map(self.cells, self.columns.values())
         found = (shapes([cell for cell in cells if isinstance(cell, str)]) for cells in columns)
-        return Notation.of(set().union(*found), self.delimiter == ";")
+        amounts = dict(map(without_currency, set().union(*found)))
+        # Money seldom has three decimals, so there too 1.234 may be a thousand.
+        return Notation.of(amounts, self.delimiter == ";" or any(amounts.values()))
 
     def _at_once(self, cells: list[Any]) -> Floats | None:
         kinds = set(map(type, cells))
@@ -54,140 +78,163 @@ class Table:
             return self._notation.plain_numbers(cells)
         return np.array(cells, dtype=float) if kinds <= {int, float} else None
 
-    def numbers(self, name: str, gaps: bool = False) -> Floats:
-        """With `gaps`, a cell that is empty or not finite becomes NaN instead of an error."""
-        cells = self.cells(self.columns[name])
-        if (values := self._at_once(cells)) is not None and np.isfinite(values).all():
-            return values
-        values = np.empty(len(self.rows))
+    def _one_by_one(self, name: str, cells: list[Any]) -> Floats:
+        values, currency = np.empty(len(cells)), ""
         for index, cell in enumerate(cells):
             if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
-                value = float(cell)
-            else:
-                try:
-                    value = math.nan if cell is None else self._notation.number(str(cell))
-                except NumberError as error:
-                    raise self.error(index, name, str(error)) from error
-            if not math.isfinite(value) and not gaps:
-                raise self.error(index, name, "needs a number, but is empty or not finite")
-            values[index] = value if math.isfinite(value) else math.nan
+                values[index] = float(cell)
+                continue
+            if isinstance(cell, Uncalculated):
+                cause = "its formula was never calculated; open the file in a spreadsheet,"
+                raise self.error(index, name, f"{cause} recalculate it and save it")
+            amount, sign = without_currency(text := "" if cell is None else str(cell))
+            if sign and not is_number(amount):
+                amount, sign = text, ""
+            if sign and sign != (currency := currency or sign):
+                raise self.error(index, name, f"is in {sign}, and the rows above in {currency}")
+            try:
+                values[index] = self._notation.number(amount)
+            except AmbiguousNumberError as error:
+                advice = hint(self.path, "decimal", '","')
+                raise self.error(index, name, f'{error}, or {advice} or with "."') from error
+            except NumberError as error:
+                advice = hint(self.path, "missing", f'["{text.strip()[:60]}"]')
+                cause = f"{error}; if it stands for no value, {advice}"
+                raise self.error(index, name, str(error) if is_number(text) else cause) from error
+        if currency:
+            self.note(f'passed over the sign {currency} in column "{name}"')
         return values
 
+    def numbers(self, name: str, gaps: bool = False, sentinels: bool = True) -> Floats:
+        """With `gaps`, a cell that is empty, not finite or `missing` is NaN instead of an error.
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+        A number that may stand for a gap gets a note there, or without `sentinels` an error.
+        """
+        cells, missing = self.cells(self.columns[name]), self.options.missing or ()
+        if words := {each.strip().casefold() for each in missing if isinstance(each, str)}:
+            cells = [None if text_of(cell).casefold() in words else cell for cell in cells]
+        if (values := self._at_once(cells)) is None:
+            values = self._one_by_one(name, cells)
+        codes = [each for each in missing if not isinstance(each, str)]
+        is_gap = ~np.isfinite(values) | np.isin(values, codes)
+        if is_gap.any() and not gaps:
+            cause = "needs a number, but is empty or not finite"
+            raise self.error(int(np.argmax(is_gap)), name, cause)
+        values[is_gap] = math.nan
+        if gaps and self.options.missing is None and not name.startswith("_"):
+            self._doubt_sentinels(name, values, sentinels)
+        return values
+
+    def _doubt_sentinels(self, name: str, values: Floats, allowed: bool) -> None:
+        if not len(found := np.flatnonzero(likely_sentinels(values))):
+            return
+        codes = ", ".join(
+            repr(each).removesuffix(".0") for each in sorted({*values[found].tolist()})[:5]
+        )
+        advice = hint(self.path, "missing", f"[{codes}]")
+        cause = (
+            f"{codes} lies far from the other values; if it stands for no value, {advice},"
+            " and if it is real, with missing: []"
+        )
+        if not allowed:
+            raise self.error(int(found[0]), name, cause)
+        rows = rows_named([self.rows[index][0] for index in found.tolist()])
+        self.note(f'{rows}, column "{name}": {cause}')
+
+
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), options: Options = _DEFAULTS
+) -> Table:
     """The header is the first row, in any reading of the file, that has all required names."""
-    names = [*required, *optional]
-    closest: tuple[int, int, list[str]] = (-1, 0, [])
-    for grid in grids(path):
-        for number, cells in itertools.islice(grid.rows(), _MOST_ROWS_ABOVE_HEADER):
-            header = [_text(cell) for cell in cells]
-            matches = _match(names, header)
-            found = sum(name in matches for name in required)
-            if found == len(required) and any(header) and _splits_cleanly(grid, header):
-                return _table(path, grid, number, header, matches)
-            closest = max(closest, (found, len(header) * (grid.delimiter != " "), header))
-    header = [name for name in closest[2] if name]
-    if not header:
-        raise InputError(f"{path}: the table is empty")
-    missing = ", ".join(f'"{name}"' for name in required if name not in _match(names, header))
-    cause = f"no column {missing}" if missing else "no header row"
-    raise InputError(f"{path}: {cause}; found: {', '.join(header)[:300]}")
+    chosen = grids(path) if options.sheet is None else _sheet_named(path, options.sheet)
+    headers = find_headers(path, chosen, required, optional)
+    if len(headers) == 1:
+        header, table = headers[0], _table(path, headers[0], options)
+    else:
+        header, table = _one_of_several(path, headers, options)
+    if header.grid.is_hidden and options.sheet is None:
+        table.note(f'read the hidden sheet "{header.grid.sheet}", as no other has the table')
+    return table
 
 
 def table_of(frame: "pd.DataFrame", required: Sequence[str], optional: Sequence[str] = ()) -> Table:
     """A caller's own frame, whose rows go by their index."""
-    header, path = list(map(_text, frame.columns)), Path("the frame")
-    matches = _match([*required, *optional], header)
+    header, path = list(map(text_of, frame.columns)), Path("the frame")
+    matches = match([*required, *optional], header)
     if missing := ", ".join(f'"{name}"' for name in required if name not in matches):
         raise InputError(f"{path}: no column {missing}; found: {', '.join(header)[:300]}")
     rows = [(row[0], row[1:]) for row in frame.itertuples(name=None)]
-    return Table(path, header, rows, _positions(str(path), header, matches), "")
+    return Table(path, header, rows, positions(str(path), header, matches), "")
 
 
-def _text(cell: Any) -> str:
-    return "" if cell is None else str(cell).replace("\u200b", "").strip()
+def _sheet_named(path: Path, name: str) -> list[Grid]:
+    sheets = list(itertools.takewhile(lambda grid: grid.sheet is not None, grids(path)))
+    if not sheets:
+        raise InputError(f"{path}: `sheet` is for xlsx files, and this is none")
+    names = [str(grid.sheet) for grid in sheets]
+    for each, grid in zip(names, sheets, strict=True):
+        if each.strip().casefold() == name.strip().casefold():
+            return [grid]
+    raise InputError(f'{path}: no sheet "{name}"{suggestion(name, names)}')
 
 
-def _splits_cleanly(grid: Grid, header: list[str]) -> bool:
-    """A title that mentions the names is no header of a space-separated table."""
-    if grid.delimiter != " ":
-        return True
-    last = [cells for _, cells in grid.rows() if any(cells)][-1]
-    return len(last) == len(header)
+def _one_of_several(path: Path, headers: list[Header], options: Options) -> tuple[Header, Table]:
+    """Of the sheets with these columns, the visible one that has most. Two must agree."""
+    filled = [each for each in headers if _rows_below(each)] or headers[:1]
+
+    def rank(header: Header) -> tuple[bool, int]:
+        return not header.grid.is_hidden, len(header.matches)
+
+    def content(header: Header) -> dict[str, list[Any]]:
+        table = Table(path, header.texts, _rows_below(header), {}, "")
+        return {name: table.cells(at[0]) for name, at in header.matches.items()}
+
+    first, *rivals = [each for each in filled if rank(each) == max(map(rank, filled))]
+    if any(content(each) != content(first) for each in rivals):
+        names = " and ".join(f'"{each.grid.sheet}"' for each in (first, *rivals))
+        advice = hint(path, "sheet", str(rivals[-1].grid.sheet))
+        raise InputError(f"{path}: the sheets {names} each have such a table; to choose, {advice}")
+    table = _table(path, first, options)
+    if others := [each.grid for each in filled if rank(each) < rank(first)]:
+        names = ", ".join(f'"{grid.sheet}"' + " (hidden)" * grid.is_hidden for grid in others)
+        table.note(f'read the sheet "{first.grid.sheet}", and passed over {names}')
+    return first, table
 
 
-def _match(names: Sequence[str], header: list[str]) -> dict[str, list[int]]:
-    """An exact match wins, so that `s` and `S` stay apart; else case and spaces are ignored."""
-
-    def loose(text: str) -> str:
-        return " ".join(text.split()).casefold().lstrip("'")  # exports guard a formula so
-
-    matches = {}
-    for name in names:
-        found = [at for at, text in enumerate(header) if text == name] or [
-            at for at, text in enumerate(header) if loose(text) == loose(name) and text not in names
-        ]
-        if found:
-            matches[name] = found
-    return matches
-
-
-def _positions(place: str, header: list[str], matches: dict[str, list[int]]) -> dict[str, int]:
-    claimed = list(itertools.chain.from_iterable(matches.values()))
-    for name, found in matches.items():
-        if len(found) > 1 or claimed.count(found[0]) > 1:
-            candidates = " and ".join(f'{at + 1} ("{header[at]}")' for at in found)
-            raise InputError(
-                f'{place}: "{name}" matches ambiguously, column {candidates};'
-                " give each column its exact name, once"
-            )
-    return {name: at[0] for name, at in matches.items()}
-
-
-def _table(
-    path: Path, grid: Grid, header_row: int, header: list[str], matches: dict[str, list[int]]
-) -> Table:
-    columns = _positions(f"{path}: row {header_row}", header, matches)
-    if grid.below and (block := grid.below(header_row)) and _is_all_data(block, header):
-        return Table(path, header, block, columns, grid.delimiter)
-    rows = []
-    for number, cells in grid.rows():
-        if number > header_row and 0 < len(cells) <= len(header) and _is_data(cells[0], header):
-            rows.append((number, cells))
-            continue
-        texts = [_text(cell) for cell in cells]
-        if number <= header_row or not any(texts) or texts == header:
-            continue
-        if grid.delimiter and any(texts[len(header) :]):
-            raise InputError(
-                f"{path}: row {number}: has {len(cells)} cells under {len(header)} column names;"
-                " is a comma used both between cells and within numbers?"
-            )
-        rows.append((number, cells))
-    del rows[_summary_start(rows) :]
+def _table(path: Path, header: Header, options: Options) -> Table:
+    grid, width = header.grid, len(header.texts)
+    columns = positions(f"{path}: row {header.row}", header.texts, header.matches)
+    rows, notes = trimmed(_rows_below(header), width, columns.values())
     if not rows:
         raise InputError(f"{path}: the table has a header and no rows")
-    return Table(path, header, rows, columns, grid.delimiter)
+    if grid.delimiter and not isinstance(rows, Block):
+        for number, cells in rows:
+            if len(cells) > width and any(map(text_of, cells[width:])):
+                raise InputError(
+                    f"{path}: row {number}: has {len(cells)} cells under {width} column names;"
+                    " is a comma used both between cells and within numbers?"
+                )
+    table = Table(path, header.texts, rows, columns, grid.delimiter, options)
+    units = [f'"{header.texts[at]}" as {n}' for n, at in columns.items() if header.has_unit(n)]
+    for note in notes + [f"read {', '.join(units)}; units are not converted"] * bool(units):
+        table.note(note)
+    return table
 
 
-def _is_data(first: Any, header: list[str]) -> bool:
-    """Most rows show by their first cell that they are neither blank nor the header again."""
-    return _text(first) not in ("", header[0])
+def _rows_below(header: Header) -> Sequence[Row]:
+    """But for those that are blank, or the header again."""
+    grid, texts = header.grid, header.texts
 
+    def is_data(first: Any) -> bool:
+        """Most rows show it by their first cell."""
+        return text_of(first) not in ("", texts[0])
 
-def _is_all_data(block: Block, header: list[str]) -> bool:
-    labels = block.columns[0]
-    if len(block.columns) != len(header) or _SUMMARY.fullmatch(_text(labels[-1])):
-        return False
-    return all(map(_is_data, labels, itertools.repeat(header)))
-
-
-def _summary_start(rows: list[Row]) -> int:
-    """Last rows that are labelled as totals, unless the table uses that label further up."""
-    if not rows or not _SUMMARY.fullmatch(_text(rows[-1][1][0])):
-        return len(rows)
-    labels = [_text(cells[0]) for _, cells in rows]
-    end = len(rows)
-    while end and _SUMMARY.fullmatch(labels[end - 1]) and labels.count(labels[end - 1]) == 1:
-        end -= 1
-    return end
+    block = grid.below(header.row) if grid.below else None
+    if block and len(block.columns) == len(texts) and all(map(is_data, block.columns[0])):
+        return block
+    return [
+        (number, cells)
+        for number, cells in grid.rows()
+        if number > header.row and cells
+        if is_data(cells[0]) or (any(row := list(map(text_of, cells))) and row != texts)
+    ]
