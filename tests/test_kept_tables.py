@@ -52,6 +52,7 @@ def refused(words):
         (history(header="day\td / kg", separator="\t"), '"d / kg"'),
         (history(header="day [-]  d [kg]", separator=" "), '"d [kg]"'),
         (history(above=",kg"), 'row 2 as units ("kg")'),
+        (history(above="-,-"), "row 2 as units"),
         (history(above="-,1/s\n,Avg"), "rows 2, 3 as units"),
         (history(header="day d", above="[-] [kg]", separator=" "), "row 2 as units"),
         (history(below="Total,996\nMean,99.6\nStd. Dev.,8"), "rows 12, 13, 14 as a footer"),
@@ -61,7 +62,7 @@ def refused(words):
         (history().replace("4,87", "Week 1 total,305\n4,87"), "row 5 as a total"),
         (history(below="11,\n12,NA"), "2 of 12 observations have a gap, and are left out: rows 12"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_a_history_is_read_as_meant_and_says_what_was_passed_over(read, text, note):
     table = read(text)
@@ -91,12 +92,14 @@ def test_nothing_to_say(read, text):
         (history("€{}.000"), "could be 104000 or 104.000"),
         (history("{}k"), '"104k" is not a number'),
         (history().replace("104", "1O4"), 'row 2, column "d": "1O4" is not a number'),
+        (history(above="0,closed"), '"closed" is not a number'),
+        (history(above=",about 3"), '"about 3" is not a number'),
         (history(below="11,closed"), 'missing: ["closed"]}'),
         (history("{},1", "day,d [kg],d [lb]"), "matches ambiguously"),
         (history(below="11,-9999"), 'row 12, column "d": -9999 lies far from the other values'),
         (history(below="11,999.9\n12,-1"), "missing: [-1, 999.9]}"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_two_readings_are_refused_with_the_cause(read, text, words):
     with refused(words):

@@ -19,6 +19,7 @@ _STATISTIC = re.compile(
 )
 _SUBTOTAL = re.compile(rf"({_TOTAL})\b.*|.*\b({_TOTAL}):?", re.I)
 _WORD = re.compile(r"[^\W\d_]")
+_NUMBER_IN_TEXT = re.compile(r"(^|\s)[-+.,]*\d(?!/)")  # not as in m3 or 1/s
 _MISTYPED_NUMBER = re.compile(r"[-+.,]*\d(?!/)\S*( \S+)?")
 
 
@@ -39,8 +40,10 @@ def trimmed(
         return bool(numeric) and not (is_known or any(is_number(_cell(row, at)) for at in numeric))
 
     def are_units(row: Row) -> bool:
-        texts = [text for at in numeric if not is_missing(text := text_of(_cell(row, at)))]
-        return lacks_numbers(row) and bool(texts) and not any(map(_MISTYPED_NUMBER.match, texts))
+        texts = [text_of(_cell(row, at)) for at in numeric]
+        has_units = any(text == "-" or not is_missing(text) for text in texts)
+        has_numbers = any(_NUMBER_IN_TEXT.search(text_of(cell)) for cell in row[1])
+        return lacks_numbers(row) and has_units and not has_numbers
 
     def is_footer(row: Row) -> bool:
         label, filled = _label(row), [cell for cell in row[1] if text_of(cell)]
