@@ -51,12 +51,22 @@ NodeName=localhost NodeAddr=127.0.0.1 CPUs=16 RealMemory=64000 State=UNKNOWN
 PartitionName=normal Nodes=ALL Default=YES MaxTime=02:00:00 State=UP
 PartitionName=closed Nodes=ALL State=DOWN
 """
-# Slurm's daemons listen on the address of the host's name, and no setting names another.
+# Slurm's daemons listen on the address of the host's name, and no setting names another. And
+# it finds no address where loopback is the only network, as it asks with AI_ADDRCONFIG (0x20).
 _AS_LOCALHOST = """
 int gethostname(char *name, unsigned long size) {
     for (unsigned long at = 0; at < size && at < sizeof "localhost"; at++)
         name[at] = "localhost"[at];
     return 0;
+}
+struct hints { int flags, family, type, protocol; unsigned size; void *address, *name, *next; };
+void *dlsym(void *library, const char *name);
+int getaddrinfo(const char *host, const char *port, const struct hints *given, void *found) {
+    int (*real)(const char *, const char *, void *, void *) = dlsym((void *)-1, "getaddrinfo");
+    struct hints hints = {0};
+    if (given) hints = *given;
+    hints.flags &= ~0x20;
+    return real(host, port, &hints, found);
 }
 """
 
@@ -69,7 +79,8 @@ class Slurm:
     def environment(self) -> dict[str, str]:
         others = ("SLURM_", "SBATCH_", "SQUEUE_", "SCANCEL_", "SINFO_")
         kept = {name: value for name, value in os.environ.items() if not name.startswith(others)}
-        return kept | {"SLURM_CONF": str(self.config)}
+        library = self.config.with_name("localhost.so")
+        return kept | {"SLURM_CONF": str(self.config), "LD_PRELOAD": str(library)}
 
     def __call__(self, *words: str) -> str:
         done = subprocess.run(words, env=self.environment, capture_output=True, text=True)
@@ -104,9 +115,9 @@ def _free_ports() -> list[int]:
 
 
 @contextlib.contextmanager
-def _daemon(folder: Path, name: str, *words: str, **variables: str) -> Iterator[psutil.Popen]:
+def _daemon(folder: Path, name: str, *words: str) -> Iterator[psutil.Popen]:
     program = shutil.which(name) or f"/usr/sbin/{name}"
-    environment = Slurm(folder / "slurm.conf").environment | variables
+    environment = Slurm(folder / "slurm.conf").environment
     with (folder / "daemons.log").open("a") as log:
         process = psutil.Popen(
             [program, *words], cwd=folder, env=environment, stdout=log, stderr=log
@@ -128,7 +139,7 @@ def _start(folder: Path, stack: contextlib.ExitStack) -> Slurm:
     (folder / "spool").mkdir()
     (folder / "munge.key").write_bytes(os.urandom(128))
     library = str(folder / "localhost.so")
-    compiler = ["gcc", "-shared", "-fPIC", "-nostdlib", "-xc", "-", "-o", library]
+    compiler = ["gcc", "-shared", "-fPIC", "-xc", "-", "-o", library, "-nostdlib", "-l:libdl.so.2"]
     subprocess.run(compiler, input=_AS_LOCALHOST, text=True, check=True)
     files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
     options = ["--foreground", "--force", f"--socket={folder}/munge.socket", *files]
@@ -146,7 +157,7 @@ def _start(folder: Path, stack: contextlib.ExitStack) -> Slurm:
 
     _wait(lambda: alive() and (folder / "munge.socket").exists())
     for name, port in zip(("slurmctld", "slurmd"), ports, strict=True):
-        daemons.append(stack.enter_context(_daemon(folder, name, "-D", LD_PRELOAD=library)))
+        daemons.append(stack.enter_context(_daemon(folder, name, "-D")))
         _wait(lambda port=port: alive() and listens(port))
     _wait(lambda: alive() and slurm("sinfo", "-h", "-p", "normal", "-o", "%t").strip() == "idle")
     return slurm

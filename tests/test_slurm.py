@@ -41,7 +41,8 @@ def daemons():
 def slurm(daemons, monkeypatch):
     for name in os.environ.keys() - daemons.environment.keys():
         monkeypatch.delenv(name)
-    monkeypatch.setenv("SLURM_CONF", str(daemons.config))
+    for name in ("SLURM_CONF", "LD_PRELOAD"):
+        monkeypatch.setenv(name, daemons.environment[name])
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     yield daemons
     daemons.clear()
