@@ -239,7 +239,7 @@ def _bring_results(context: Context) -> Result:
     if context.study.budget is None:
         require_fresh(["simulations"], context)
     with open_journal(context) as journal:
-        imported = bring_in(context.study, context.results_from, journal)
+        imported = bring_in(context.study, context.results_from, journal, context.reporter.warn)
     if state_of(STAGES["simulate"], context).name != "fresh":
         for name in ("design", "simulate"):
             update(STAGES[name], replace(context, results_from=None), force=True)

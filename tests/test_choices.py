@@ -19,6 +19,11 @@ MATERIALS = {
 }
 WEATHER = {"wet": 1.4, "dry": 1.0, "icy": 1.1}
 CHANCES = [0.3, 0.6, 0.1]
+OFFERS = """\
+def simulate(x, maker):
+    best, least = dict(north=(0.2, 2), east=(0.8, 1.5), south=(0.5, 3), abroad=(0.4, 1))[maker]
+    return least + 4 * (x - best) ** 2
+"""
 SIZES = [2.7, 3.3, 3.9, 5.6]
 
 
@@ -161,6 +166,32 @@ def test_many_decisions_of_five_values_reach_the_exact_optimum(project, count, k
 def test_a_faulty_choice_is_named(project, decision, message):
     project.configure(decisions={"Q": decision})
     assert message in project("check", code=2).err
+
+
+@pytest.mark.parametrize("key", ["fit.metamodel=rsm", "fit.engine=smt", "design.method=ccd"])
+def test_a_method_that_needs_an_order_is_refused(beam, key):
+    assert "cannot take the categories of material" in beam("check", "--set", key, code=2).err
+
+
+def test_a_budget_finds_the_category_and_a_new_one_costs_only_its_own_runs(project):
+    project.write("sim.py", OFFERS)
+    project.configure(
+        budget=40,
+        decisions={"x": {"low": 0, "high": 1}, "maker": {"values": ["north", "east", "south"]}},
+        environment=None,
+        simulator={"python": "sim.py:simulate"},
+        design=None,
+        optimize={"minimize": "cost", "tolerance": 0.01},
+        confirm={},
+    )
+    project("run")
+    assert project.optimum[["maker", "x"]].tolist() == ["east", pytest.approx(0.8, abs=0.02)]
+    assert set(project.table("confirmation")["maker"]) == {"north", "east", "south"}
+    before = project.table("simulations"), project.table("refinements")
+    wider = "decisions.maker.values=[north, east, south, abroad]"
+    project("run", "--until", "bootstrap", "--set", wider, "--set", "budget=60")
+    assert project.optimum[["maker", "x"]].tolist() == ["abroad", pytest.approx(0.4, abs=0.02)]
+    assert set(pd.concat(before)["cost"]) <= set(project.table("simulations")["cost"])
 
 
 @given(st.integers(-500, 500), st.integers(1, 70), st.integers(1, 40), st.integers(0, 3))

@@ -9,7 +9,7 @@ import pytest
 from openpyxl import Workbook
 from pydantic import TypeAdapter
 
-from robustcli.config.tables import NamedTable, table_argument
+from robustcli.config.values.tables import NamedTable, table_argument
 from robustcli.errors import InputError
 from robustcli.store.reading.histories import observations
 from robustcli.store.reading.options import Options
@@ -234,3 +234,32 @@ def test_keys_in_place_of_a_name():
     }.items():
         with refused(words):
             table_argument(Path(text))
+
+
+def test_a_study_names_its_history_with_keys(project):
+    rows = "".join(f"{day},${7000 + 100 * day}.00\n" for day in range(21))
+    project.write("a.csv", f"day,a [kg]\n{rows}21,-9999\n22,\n")
+    project.configure(environment={"a": {"data": "a.csv"}})
+    assert 'row 23, column "a": -9999 lies far' in project("design", code=2).err
+    project.configure(environment={"a": {"data": {"file": "a.csv", "missing": -9999}}})
+    assert "2 of 23 observations have a gap" in project("run", "--until", "fit").err
+    assert project.predict(Q=30000)["mean(cost)"] == pytest.approx(87700, rel=1e-3)
+
+
+def test_a_study_chooses_its_sheet_and_hears_of_failed_trials(project):
+    book = Workbook()
+    for name, best in (("Old", 1.2), ("Final", 1.7)):
+        sheet = book.create_sheet(name)
+        sheet.append(["x", "y", "status"])
+        sheet.append([1.05, 0, "FAILED"])
+        for x in np.linspace(1, 2, 9):
+            sheet.append([x, 5 + (x - best) ** 2, "COMPLETED"])
+    book.save(project.folder / "b.xlsx")
+    sections = {"environment": None, "design": None, "pareto": None, "outputs": ["y"]}
+    sections |= {"decisions": {"x": {"low": 1, "high": 2}}, "optimize": {"minimize": "mean(y)"}}
+    project.configure(simulator={"table": "b.xlsx"}, **sections)
+    assert '"Old" and "Final"' in project("run", code=2).err
+    for name, best in (("Old", 1.2), ("Final", 1.7)):
+        project.configure(simulator={"table": {"file": "b.xlsx", "sheet": name}})
+        assert "marks row 2 as failed" in project("run", "--until", "optimize").err
+        assert project.optimum["x"] == pytest.approx(best, abs=0.01)

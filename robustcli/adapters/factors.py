@@ -21,6 +21,8 @@ from robustcli.sampling.distributions import FAMILIES, Distribution
 from robustcli.sampling.environment import Environment
 from robustcli.sampling.history import FEWEST_PER_CELL, History
 from robustcli.store.provenance import hash_file
+from robustcli.store.reading.histories import observations
+from robustcli.store.reading.options import Options
 from robustcli.store.tables import read_table
 
 _LEAST_MASS = 1e-200
@@ -91,7 +93,6 @@ def _distribution(study: Study, name: str) -> Distribution:
 
 def _histories(study: Study) -> list[History]:
     histories = []
-    by_file: dict[object, dict[str, Observed]] = {}
     for column, name in enumerate(study.uncertain_factors):
         factor = study.environment[name]
         if isinstance(factor, Listed):
@@ -100,19 +101,37 @@ def _histories(study: Study) -> list[History]:
             properties = {key: own.values() for key, own in factor.properties.items()}
             named = Axis.of_categories(len(values), properties) if factor.categories else None
             histories.append(replace(history, named=named))
-        elif isinstance(factor, Observed):
-            by_file.setdefault(study.file(factor.data).resolve(), {})[name] = factor
-    histories += [_from_file(study, factors) for factors in by_file.values()]
+    histories += [_from_file(study, factors)[0] for factors in _by_file(study)]
     _refuse_many_cells(study, histories)
     return histories
 
 
-def _from_file(study: Study, factors: dict[str, Observed]) -> History:
-    path = study.file(next(iter(factors.values())).data)
+def history_notes(study: Study) -> list[str]:
+    """What was passed over in the files."""
+    return [note for factors in _by_file(study) for note in _from_file(study, factors)[1]]
+
+
+def _by_file(study: Study) -> list[dict[str, Observed]]:
+    by_file: dict[object, dict[str, Observed]] = {}
+    for name in study.uncertain_factors:
+        if isinstance(factor := study.environment[name], Observed):
+            key = study.file(factor.data).resolve(), factor.data.options.sheet
+            by_file.setdefault(key, {})[name] = factor
+    return list(by_file.values())
+
+
+def _from_file(study: Study, factors: dict[str, Observed]) -> tuple[History, list[str]]:
+    file = next(iter(factors.values())).data
+    path = study.file(file)
+    for name, factor in factors.items():
+        if factor.data.options != file.options:
+            cause = f"the columns of {path.name} are read together; give each the same keys"
+            raise study.error((*study.key_of(name), "data"), cause)
     columns = tuple(factor.column or name for name, factor in factors.items())
     places = tuple(map(study.uncertain_factors.index, factors))
     asked = {name: factor.cells for name, factor in factors.items() if factor.cells}
-    history = _read(path, hash_file(path), columns, places, max(asked.values(), default=None))
+    most = max(asked.values(), default=None)
+    history, notes = _read(path, hash_file(path), file.options, columns, places, most)
     for name, cells in asked.items():
         key = (*study.key_of(name), "cells")
         if cells != max(asked.values()):
@@ -120,16 +139,20 @@ def _from_file(study: Study, factors: dict[str, Observed]) -> History:
         if (needed := cells * FEWEST_PER_CELL) > history.observations:
             cause = f"too few observations: {cells} cells of {FEWEST_PER_CELL} need {needed}"
             raise study.error(key, f"{cause}, and {path} has {history.observations}")
-    return history
+    return history, notes
 
 
 @lru_cache(maxsize=8)
 def _read(
-    path: Path, digest: str, columns: tuple[str, ...], places: tuple[int, ...], cells: int | None
-) -> History:
+    path: Path,
+    digest: str,
+    options: Options,
+    columns: tuple[str, ...],
+    places: tuple[int, ...],
+    cells: int | None,
+) -> tuple[History, list[str]]:
     """Every stage asks for it, and a long one takes seconds. `digest` is the file's."""
-    table = read_table(path, list(dict.fromkeys(columns)))
-    data = np.column_stack([table.numbers(column) for column in columns])
+    table, data = observations(read_table(path, list(dict.fromkeys(columns)), (), options), columns)
     if len(data) < limits.FEWEST_OBSERVATIONS:
         cause = f"too few observations: {len(data)}, and two cells of {FEWEST_PER_CELL} need"
         raise InputError(f"{path}: {cause} {limits.FEWEST_OBSERVATIONS}")
@@ -140,4 +163,4 @@ def _read(
         last, others = values[-1], values[:-1]
         if abs(last) > 3 * np.abs(others).max() and math.isclose(last, others.sum(), rel_tol=1e-3):
             raise table.error(-1, column, "is the sum of the rows above; remove that row")
-    return History.of_data(places, data, cells)
+    return History.of_data(places, data, cells), table.notes

@@ -210,7 +210,28 @@ def _check_size(study: Study, issues: Issues) -> None:
         issues.add(key, f"the response surface has {terms} terms, and needs as many points")
 
 
+def _check_categories(study: Study, issues: Issues) -> None:
+    """These methods place every factor on a line, which would invent an order."""
+    config = study.config
+    for name in [name for name in study.varying_factors if name in study.categories][:1]:
+        for key, value, is_ordered in (
+            (("fit", "metamodel"), "kriging", config.fit.metamodel == "rsm"),
+            (("fit", "engine"), "native", config.fit.engine != "native"),
+            (("design", "method"), "auto", config.design.method in ("ccd", "box-behnken")),
+        ):
+            if is_ordered:
+                issues.add(key, f"cannot take the categories of {name}; use {value}")
+    named = [name for name in study.uncertain_factors if name in study.categories]
+    if named and config.optimize.ambiguity.method == "ball":
+        cause = f"a ball has no meaning among the names of {named[0]}; use exact"
+        issues.add(("optimize", "ambiguity", "method"), cause)
+    for name, decision in config.decisions.items():
+        if decision.error is not None and decision.error.categories:
+            issues.add(("decisions", name, "error", "values"), "must be numbers or percentages")
+
+
 def check_environment(study: Study, issues: Issues) -> None:
+    _check_categories(study, issues)
     _check_correlation(study, issues)
     _check_ambiguity(study, issues)
     for name, decision in study.config.decisions.items():

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from robustcli.config.base import Count, NotNegative, Numeric, refuse
 from robustcli.config.distributions import Random
 from robustcli.config.values.choices import Values, are_whole, categories_in, properties_in
+from robustcli.config.values.tables import NamedTable
 
 _SUM_TOLERANCE = 2e-3  # thirds written to three digits
 
@@ -79,6 +80,6 @@ class Listed(_Unbounded):
 
 class Observed(_Unbounded):
     dist: Literal["data"]
-    data: str
+    data: NamedTable
     column: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
     cells: Annotated[Count, Field(le=1000)] | None = None

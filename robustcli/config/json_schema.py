@@ -29,6 +29,11 @@ def json_schema() -> dict[str, Any]:
         sections[name]["required"] = [
             key for key in sections[name]["required"] if key not in optional
         ]
+    decision = sections["Decision"]
+    decision["anyOf"] = [{"required": ["low", "high"]}, {"required": ["values"]}]
+    percentage = {"type": "string", "pattern": r"%\s*$"}
+    with_percentages = {"type": "object", "not": {"additionalProperties": {"not": percentage}}}
+    _or(decision["properties"]["error"], percentage, with_percentages)
     simulator, optimize = (sections[name]["properties"] for name in ("Simulator", "Optimize"))
     optimize["subject_to"]["items"] = {"type": "string"}
     del keys["formulas"]

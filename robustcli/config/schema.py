@@ -21,6 +21,7 @@ from robustcli.config.execution import Execution as Execution
 from robustcli.config.factors import AnyRandom, Decision
 from robustcli.config.simulator import Formulas
 from robustcli.config.simulator import Simulator as Simulator
+from robustcli.config.values.tables import NamedTable
 
 Probability = Annotated[float, Field(gt=0, lt=1), Numeric]
 Whole = Annotated[int, Field(ge=1), Numeric]
@@ -59,7 +60,7 @@ class Design(Section):
     sampling: Annotated[Literal["auto", "lhs", "sobol", "random"], AnyCase] = "auto"
     replications: Annotated[Replications | None, BeforeValidator(_fixed_number)] = None
     common_random_numbers: bool = True
-    start: str | None = None
+    start: NamedTable | None = None
 
 
 class TwoLevel(Section):

@@ -19,6 +19,7 @@ from robustcli.config.base import (
 )
 from robustcli.config.execution import Dask as Dask
 from robustcli.config.execution import Execution as Execution
+from robustcli.config.values.tables import NamedTable
 
 _SHELL_SIGN = re.compile(r"[0-9]?(>>?|<).*|\|\|?|&&?|;")
 _BRACES = re.compile(r"\{\{[^{}]*\}\}")
@@ -103,7 +104,7 @@ class Simulator(Section):
     command: Annotated[str | tuple[str, ...] | None, BeforeValidator(_text_or_words)] = None
     steps: Annotated[tuple[Command, ...], Field(min_length=1), OneOrMore] | None = None
     fmu: str | None = None
-    table: str | None = None
+    table: NamedTable | None = None
     parameters: dict[str, Any] = Field(default={})
     inputs: Formulas = Field(default={})
     files: Annotated[tuple[str, ...], OneOrMore] = ()

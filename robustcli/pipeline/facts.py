@@ -5,6 +5,7 @@ function. So a changed threshold, say, does not make the design or the fit stale
 """
 
 from robustcli.config.study import Study
+from robustcli.config.values.tables import TableName
 from robustcli.problem.problem import Constraint
 from robustcli.problem.statistics import Statistic
 
@@ -25,7 +26,7 @@ def is_settling(study: Study) -> bool:
     return refine.criterion == "auto" and not refine.domain_reduction
 
 
-def table_of_runs(study: Study) -> str | None:
+def table_of_runs(study: Study) -> TableName | None:
     return study.config.simulator.table
 
 

@@ -236,7 +236,7 @@ _STAGES = [
         (*_SOLVING, "pareto.vary", "bootstrap"),
         derived=_of_verdict,
         files=history_hashes,
-        extras=("bootstrap_decisions", "verdict"),
+        extras=("bootstrap_decisions", "bootstrap_categories", "verdict"),
     ),
     Stage(
         "confirm",

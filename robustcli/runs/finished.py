@@ -13,17 +13,19 @@ from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
 from robustcli.runs.ledger import journal_to_read, runs_in, steps_file, with_recorded
 from robustcli.runs.tables import (
+    Warn,
     check_domain,
     coded,
     read_factor,
+    read_trials,
     reported_ok,
     runs_frame,
+    tell_notes,
     with_draws,
     with_results,
 )
 from robustcli.store.journal import BROUGHT, Journal
 from robustcli.store.step_log import StepLog
-from robustcli.store.tables import read_table
 
 _LOGGED = ("_replication", "_seed", "_weight")
 
@@ -126,12 +128,12 @@ def joined(*tables: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
 
 
-def read_runs_made_elsewhere(study: Study, path: Path) -> pd.DataFrame:
+def read_runs_made_elsewhere(study: Study, path: Path, warn: Warn = None) -> pd.DataFrame:
     """At any points. A row with no result has not been run yet, unless its `_status` says so."""
     outputs, errors = list(study.config.outputs), list(study.factors.keys() - {*study.inputs})
     fixed = [n for n in study.inputs if n in study.constants and error_name(n) not in errors]
     needed = [name for name in study.inputs if name not in fixed]
-    table = read_table(path, needed + outputs, [*fixed, *errors, "_status"])
+    table = read_trials(study, path, needed + outputs, [*fixed, *errors, "_status"])
     inputs: dict[str, Any] = {
         name: np.full(len(table.rows), study.constants[name]) for name in fixed
     }
@@ -147,6 +149,7 @@ def read_runs_made_elsewhere(study: Study, path: Path) -> pd.DataFrame:
     design = _frame(study, _with_errors(study, inputs), _replication=repeats)
     results = {name: table.numbers(name, gaps=True) for name in outputs}
     is_blank = np.isnan(list(results.values())).all(axis=0) & reported_ok(table)
+    tell_notes(table, warn)
     return with_results(design, results, reported_ok(table))[~is_blank].reset_index(drop=True)
 
 
@@ -159,7 +162,7 @@ def with_other_runs(context: Context, runs: pd.DataFrame, journal: Journal) -> p
     if study.budget is not None:
         runs = joined(runs, finished_runs(study, journal, runs).assign(_origin="earlier"))
     if start is not None:
-        given = read_runs_made_elsewhere(study, study.file(start))
+        given = read_runs_made_elsewhere(study, study.file(start), context.reporter.warn)
         runs = joined(runs, numbered_after(study, runs, given).assign(_origin="start"))
     return runs
 
@@ -186,9 +189,9 @@ def warn_of_unused_runs(context: Context, design: pd.DataFrame, change: str) -> 
         )
 
 
-def bring_in(study: Study, path: Path, journal: Journal) -> int:
+def bring_in(study: Study, path: Path, journal: Journal, warn: Warn = None) -> int:
     """Journal the table's runs, and say how many were new. Another result is a replication."""
-    table, outputs, new = read_runs_made_elsewhere(study, path), list(study.config.outputs), 0
+    table, outputs, new = read_runs_made_elsewhere(study, path, warn), list(study.config.outputs), 0
     journal.purpose, seen = BROUGHT, set()
     rows = zip(runs_in(table, list(study.factors)), table.to_dict("records"), strict=True)
     for run, row in rows:

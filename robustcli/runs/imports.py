@@ -11,10 +11,17 @@ from robustcli.config.study import Study
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
 from robustcli.runs.ledger import runs_in
-from robustcli.runs.tables import coded, describe_run, read_factor, reported_ok
+from robustcli.runs.tables import (
+    coded,
+    describe_run,
+    read_factor,
+    read_trials,
+    reported_ok,
+    tell_notes,
+)
 from robustcli.store.journal import Journal
 from robustcli.store.numbers import rounding_errors
-from robustcli.store.tables import Table, read_table
+from robustcli.store.tables import Table
 
 _EXACT = 1e-13
 _CANDIDATES = 2
@@ -24,13 +31,14 @@ def import_results(context: Context, design: pd.DataFrame, path: Path, journal: 
     """Journal the table's results, or none if it has a fault. Returns how many were new."""
     study, outputs = context.study, list(context.study.config.outputs)
     optional = [*study.factors, "_run", "_replication", "_seed", "_status"]
-    table = read_table(path, outputs, optional)
+    table = read_trials(study, path, outputs, optional)
     values = np.column_stack([table.numbers(name, gaps=True) for name in outputs])
     slack = np.column_stack([rounding_errors(column) for column in values.T])
     usable = np.isfinite(values).all(axis=1) & reported_ok(table)
     runs = runs_in(design, list(study.factors))
     known = journal.find_all(runs.inputs, runs.seeds, runs.replications)
     candidates = (_by_number if "_run" in table.columns else _by_values)(study, table, design)
+    tell_notes(table, context.reporter.warn)
 
     def agrees(row: int, index: int) -> bool:
         old = [(known[row] or {}).get(name, np.nan) for name in outputs]

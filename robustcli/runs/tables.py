@@ -1,6 +1,6 @@
 """Tables of runs: ours as they are, and a user's brought into the same shape."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,16 @@ import pandas as pd
 
 from robustcli.arrays import Flags, Floats, Ints
 from robustcli.config.study import Study, error_name
+from robustcli.config.values.tables import table_argument
 from robustcli.errors import suggestion
 from robustcli.pipeline.context import Context
+from robustcli.pipeline.facts import table_of_runs
 from robustcli.sampling.streams import run_seeds
 from robustcli.simulators.runs import NO_RESULT
+from robustcli.store.reading.trials import failed_trials, last_steps
 from robustcli.store.tables import Table, read_table
 
+Warn = Callable[[str], None] | None
 _TELLING_SPAN = 0.7  # of a factor's range
 BOOKKEEPING = ["_run", "_point", "_scenario", "_replication", "_seed", "_weight"]
 _MOST_NAMED = 6
@@ -155,10 +159,24 @@ def with_results(
     return pd.concat([design, pd.DataFrame(results, index=design.index)], axis=1)
 
 
-def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
+def read_trials(study: Study, path: Path, required: list[str], optional: list[str]) -> Table:
+    """A row for each run, read with the keys that the config or the command gives for this file."""
+    names = filter(None, [table_of_runs(study), study.config.design.start])
+    given = [(path, name.options) for name in names if study.file(name) == path]
+    path, options = given[0] if given else table_argument(path)
+    return last_steps(read_table(path, required, optional, options), list(study.factors))
+
+
+def tell_notes(table: Table, warn: Warn) -> None:
+    if warn:
+        for note in table.notes:
+            warn(note)
+
+
+def read_users_runs(study: Study, path: Path, results: bool, warn: Warn = None) -> pd.DataFrame:
     outputs = list(study.config.outputs) if results else []
     required = study.varying_factors + outputs
-    table = read_table(path, required, [*study.constants, *BOOKKEEPING, "_status"])
+    table = read_trials(study, path, required, [*study.constants, *BOOKKEEPING, "_status"])
     values = {n: read_factor(study, table, n) for n in study.factors if n in table.columns}
     values |= with_draws(study, values)
     for name in values:
@@ -167,7 +185,9 @@ def read_users_runs(study: Study, path: Path, results: bool) -> pd.DataFrame:
     if not results:
         return design
     found = {name: table.numbers(name, gaps=True) for name in outputs}
-    return with_results(design, found, reported_ok(table))
+    runs = with_results(design, found, reported_ok(table))
+    tell_notes(table, warn)
+    return runs
 
 
 def with_draws(study: Study, values: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -179,10 +199,7 @@ def with_draws(study: Study, values: Mapping[str, Floats]) -> dict[str, Floats]:
 
 def reported_ok(table: Table) -> Any:
     """False for the rows that the table itself marks as failed."""
-    if "_status" not in table.columns:
-        return True
-    statuses = [str(cell).strip().lower() for cell in table.cells(table.columns["_status"])]
-    return ~np.isin(statuses, ["failed", "timeout"])
+    return ~failed_trials(table)
 
 
 def _usable_bookkeeping(table: Table) -> dict[str, Any]:

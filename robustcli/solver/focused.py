@@ -24,7 +24,7 @@ from robustcli.solver.global_search import Search
 from robustcli.solver.kkt import Optimality, check_optimality
 from robustcli.solver.local_search import descend
 from robustcli.solver.safety import margin
-from robustcli.solver.shortlist import shortlist
+from robustcli.solver.shortlist import shortlist, surest
 from robustcli.solver.solver import Solution
 from robustcli.tuning import RareTuning
 
@@ -51,7 +51,16 @@ class FocusedSolver:
         self._scales = np.ones(len(problem.criteria))
 
     def optimum(self) -> Solution:
-        return self._solve(self._problem)
+        found, problem = self._solve(self._problem), self._problem
+        if problem.objective.chance is None or not found.feasible or self._safety:
+            return found
+        small = replace(self._model, quadrature=self._small, adapts_rules=False)
+        point = surest(
+            small, problem, smoothed(small, problem, found.point), found.point, self._rng
+        )
+        return (
+            other if point is not found.point and (other := self.judge(point)).feasible else found
+        )
 
     def judge(self, point: Floats) -> Solution:
         return self._solution(self._problem, self._model, point)

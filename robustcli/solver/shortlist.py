@@ -8,15 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from robustcli.arrays import Floats, distinct_points, in_chunks
+from robustcli.estimators.base import Resampling
 from robustcli.estimators.focus import tails_of
 from robustcli.estimators.model import Model
 from robustcli.estimators.quantity import is_costly
+from robustcli.problem.measures import is_rare
 from robustcli.problem.problem import Problem
-from robustcli.solver.functions import functions_of
+from robustcli.solver.functions import feasible_levels, functions_of
 from robustcli.solver.global_search import Search
 
 _MOST_POINTS, _MOST_COSTLY_POINTS = 20_000, 1500
 _SCENARIOS = 64
+_LISTED, _FINALISTS, _DRAWS = 60, 12, 400
 
 
 def shortlist(model: Model, problem: Problem, count: int, rng: np.random.Generator) -> Floats:
@@ -36,3 +39,27 @@ def shortlist(model: Model, problem: Problem, count: int, rng: np.random.Generat
     limits = np.append(np.inf, problem.limits)
     goal = Search.rough_goal(replace(functions, values=lambda _: table), points, limits)[0]
     return np.asarray(points[goal.order(table)[:count]])
+
+
+def surest(
+    model: Model, problem: Problem, smooth: Problem, best: Floats, rng: np.random.Generator
+) -> Floats:
+    """For an objective that is a chance: `best`, or a rival whose expected chance is better.
+
+    Among thousands of choices, some that no run came near look good by the model's error. Near 0
+    or 1, an error can only cost, so the expectation prefers a choice that runs have borne out.
+    """
+    chance, points = problem.objective.chance, shortlist(model, smooth, _LISTED, rng)
+    if chance is None or not len(points):
+        return best
+    estimator = model.estimator(chance)
+    if is_rare(float(estimator.values(best[None])[0])) and is_rare(
+        float(estimator.draws(best[None], Resampling(_DRAWS, "auto", rng, 0)).clip(0, 1).mean())
+    ):
+        return best  # these rules are too small to tell it from a rival
+    levels = feasible_levels(functions_of(model, problem), problem, points)
+    rows = np.argsort(levels)[: min(_FINALISTS, int(np.isfinite(levels).sum()))]
+    points = np.vstack([best, points[rows]])
+    draws = estimator.draws(points, Resampling(_DRAWS, "auto", rng, 0)).clip(0, 1)
+    chosen = points[np.argmin(problem.objective.sign * draws.mean(axis=0))]
+    return best if np.allclose(chosen, best) else np.asarray(chosen)

@@ -5,13 +5,12 @@ from typing import Any
 
 from robustcli.adapters.confirmation import most_runs
 from robustcli.adapters.design import build_design, design_warnings, size_of
-from robustcli.adapters.factors import environment_of
+from robustcli.adapters.factors import environment_of, history_notes
 from robustcli.adapters.top_up import design_within_budget
-from robustcli.config.study import Study
 from robustcli.pipeline.context import Context
 from robustcli.pipeline.freshness import own_state, state_of
 from robustcli.pipeline.graph import STAGES
-from robustcli.runs.caller import call_simulator
+from robustcli.runs.caller import call_simulator, check_cluster
 from robustcli.runs.finished import read_runs_made_elsewhere, warn_of_unused_runs
 from robustcli.runs.ledger import journal_to_read, reading_of, runs_in, unfinished_rows
 from robustcli.runs.replications import replicated
@@ -23,10 +22,12 @@ from robustcli.simulators.runs import Result, Run
 def check(context: Context, trial: bool) -> dict[str, Any]:
     study = context.study
     environment_of(study)  # refuses a distribution that its bounds leave empty
+    for note in history_notes(study):
+        context.reporter.warn(note)
     if own_state(STAGES["simulate"], context).users_file:
         return size_of(read_runs(context, "simulations")) | {"to_make": 0, "trial": None}
     if (table := study.config.simulator.table) is not None:
-        rows = read_users_runs(study, study.file(table), results=True)
+        rows = read_users_runs(study, study.file(table), results=True, warn=context.reporter.warn)
         return size_of(rows) | {"to_make": 0, "trial": None}
 
     state = own_state(STAGES["design"], context)
@@ -40,7 +41,7 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
             context.reporter.warn(warning)
     for warning in kind_of(study).warnings(design):
         context.reporter.warn(warning)
-    _check_cluster(study)
+    check_cluster(study)
     design = replicated(study, design)
     runs, reading = runs_in(design, list(study.factors)), reading_of(context)
     journal = journal_to_read(context, reading)
@@ -72,17 +73,6 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
     started = time.monotonic()
     call_simulator(context, [runs[len(runs) // 2]] if trial else [], show)
     return summary
-
-
-def _check_cluster(study: Study) -> None:
-    dask = study.config.execution.dask
-    if dask is not None and dask.cluster is not None:
-        from robustcli.execution.cluster import ClusterError, queue_cluster
-
-        try:
-            queue_cluster(dask.cluster, dask.model_extra or {}).close()
-        except ClusterError as error:
-            raise study.error(("execution", "dask"), str(error)) from error
 
 
 def _further_runs(context: Context, runs: int) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """`design`: which runs to make."""
 
 from robustcli.adapters.design import build_design, design_warnings, size_of
+from robustcli.adapters.factors import history_notes
 from robustcli.pipeline.context import Context, Outcome
 from robustcli.runs.finished import warn_of_unused_runs
 
@@ -17,4 +18,5 @@ def execute(context: Context) -> Outcome:
         design, earlier = design_within_budget(context)
         known = len(earlier)
     summary = size_of(design) | ({"known": known} if known else {})
-    return Outcome({"design": design}, summary, [] if known else design_warnings(study, design))
+    warnings = [] if known else design_warnings(study, design)
+    return Outcome({"design": design}, summary, history_notes(study) + warnings)

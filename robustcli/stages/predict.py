@@ -11,9 +11,10 @@ from threadpoolctl import threadpool_limits
 from robustcli.adapters.solutions import points_of, read_model
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
+from robustcli.config.values.tables import table_argument
 from robustcli.errors import InputError
 from robustcli.pipeline.context import Context
-from robustcli.runs.tables import check_domain, factor_columns, read_factor
+from robustcli.runs.tables import check_domain, factor_columns, read_factor, tell_notes
 from robustcli.store.tables import Table, read_table, table_of
 
 
@@ -23,8 +24,10 @@ def predict(context: Context, path: Path | pd.DataFrame) -> pd.DataFrame:
     if isinstance(path, pd.DataFrame):
         table = table_of(path, model.decisions, model.fixed_names)
     else:
-        table = read_table(path, model.decisions, model.fixed_names)
+        file, options = table_argument(path)
+        table = read_table(file, model.decisions, model.fixed_names, options)
     values = {name: _decision(context, table, name) for name in table.columns}
+    tell_notes(table, context.reporter.warn)
     if ignored := [name for name in study.environment if name in table.header]:
         cause = "the statistics are over the whole environment"
         context.reporter.warn(f"{table.path}: ignoring {', '.join(ignored)}, as {cause}")

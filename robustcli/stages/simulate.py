@@ -14,7 +14,14 @@ from robustcli.runs.finished import with_other_runs
 from robustcli.runs.ledger import final_rows, runs_in
 from robustcli.runs.maker import RunMaker
 from robustcli.runs.replications import replicated, until_precise
-from robustcli.runs.tables import coded, describe_failures, describe_run, read_runs, read_users_runs
+from robustcli.runs.tables import (
+    Warn,
+    coded,
+    describe_failures,
+    describe_run,
+    read_runs,
+    read_users_runs,
+)
 from robustcli.simulators.identity import asks_for_seed
 from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import NO_RESULT
@@ -23,8 +30,9 @@ from robustcli.simulators.runs import NO_RESULT
 def execute(context: Context) -> Outcome:
     study, design = context.study, read_runs(context, "design")
     if (table := study.config.simulator.table) is not None:
-        runs = _look_up(study, design, study.file(table))
-        return Outcome({"simulations": runs}, _counts(runs), this_time={"made": 0})
+        notes: list[str] = []
+        runs = _look_up(study, design, study.file(table), notes.append)
+        return Outcome({"simulations": runs}, _counts(runs), notes, this_time={"made": 0})
     design = replicated(study, design)
     with RunMaker(context, study.budget) as maker:
         if context.results_from is not None:
@@ -86,9 +94,9 @@ def _import(context: Context, design: pd.DataFrame, path: Path, maker: RunMaker)
     return Outcome({"simulations": runs}, summary, warnings, this_time=this_time)
 
 
-def _look_up(study: Study, design: pd.DataFrame, path: Path) -> pd.DataFrame:
+def _look_up(study: Study, design: pd.DataFrame, path: Path, warn: Warn) -> pd.DataFrame:
     """Each run of the design takes the table's next row with the same factor values."""
-    table = read_users_runs(study, path, results=True)
+    table = read_users_runs(study, path, results=True, warn=warn)
 
     def keys(frame: pd.DataFrame) -> pd.MultiIndex:
         names = list(study.factors)

@@ -85,7 +85,9 @@ def _known(context: Context, planned: pd.DataFrame) -> pd.DataFrame:
     )
     if table is not None:
         if study.file(table).exists():
-            return read_users_runs(study, study.file(table), results=True)
+            return read_users_runs(
+                study, study.file(table), results=True, warn=context.reporter.warn
+            )
         context.reporter.warn(f"there is no file {study.file(table)} yet, so no run is known")
         return runs
     if own_state(STAGES["simulate"], context).users_file:
