@@ -149,7 +149,7 @@ class FocusedSolver:
                 else replace(problem, objective=smooth.objective)
             )
             functions, goal = _functions(fine, last), _goal(last, scales)
-            point = descend(functions, goal, point[None])[0]
+            point = descend(functions, goal, point[None], is_near=True)[0]
             is_near = np.abs(point - start).max(initial=0) < _NEAR
             if is_near and not _differ(rooms, self._rooms(fine, smooth, point)):
                 break

@@ -22,9 +22,17 @@ class _Stalled(Exception):
     """SLSQP is down to a model's rounding noise, and would only use up its iterations."""
 
 
-def descend(functions: Functions, goal: Goal, starts: Floats) -> list[Floats]:
-    """Local optima near the starts, or locally least-violating points."""
+def descend(
+    functions: Functions, goal: Goal, starts: Floats, is_near: bool = False
+) -> list[Floats]:
+    """Local optima near the starts, or locally least-violating points.
+
+    If a start `is_near` its optimum already, separate values move one at a time.
+    """
     integers = functions.box.integers
+    if is_near and integers.any():
+        polished = (_polish(functions, goal, start, ~integers) for start in starts)
+        return [_step_integers(functions, goal, each, 0) for each in polished]
     box, relaxed = functions.box, functions
     if len(box) and all(axis.levels for axis in box.axes):  # it only has to tell them apart
         relaxed = replace(functions, precision=_OF_A_STEP * box.steps.min())
@@ -72,11 +80,14 @@ def next_choices(functions: Functions, goal: Goal, point: Floats) -> Floats:
     return np.reshape([_polish(functions, goal, each, free) for each in singles], singles.shape)
 
 
-def _step_integers(functions: Functions, goal: Goal, point: Floats) -> Floats:
+def _step_integers(
+    functions: Functions, goal: Goal, point: Floats, most_pairs: int = _MOST_PAIRS
+) -> Floats:
     integers = functions.box.integers
     for _ in range(200):
         singles, pairs = _neighbours(functions.box, point)
-        if integers.all():
+        pairs = pairs[:most_pairs]
+        if integers.all() and most_pairs:
             singles = singles[goal.order(functions.values(singles))[:3]]
         polished = [_polish(functions, goal, p, ~integers) for p in singles]
         best_pairs = pairs[goal.order(functions.values(pairs))[:1]] if len(pairs) else pairs
