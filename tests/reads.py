@@ -109,7 +109,8 @@ def _undeclared(stage, context, patch, execute):
         outcome = execute(replace(context, study=unread[1]))
     known = {fact for _, fact in behind_facts if fact} | {"is_random" * stage.asks_if_random}
     known |= _HARMLESS
-    declared = tuple(f"{key}." for key in (*stage.keys, *NEUTRAL_KEYS))
+    derived = (key for key, fact in behind_facts if fact is None)  # in some studies only
+    declared = tuple(f"{key}." for key in (*stage.keys, *derived, *NEUTRAL_KEYS))
     found = {key for key, fact in keys if fact not in known and not f"{key}.".startswith(declared)}
     own = {*stage.reads, *stage.writes, *stage.extras}
     found |= {file_name(n) for n, fact in artifacts if fact not in known and n not in own}

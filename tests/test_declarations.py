@@ -19,6 +19,12 @@ def simulate(Q, rng, a=8000, **constants):
 """
 STUDIES = {
     "crossed": {"design": {"approach": 1, "points": 5, "scenarios": 4}, "refine": {"budget": 4}},
+    "budget": {
+        "budget": 22,
+        "decisions": {"Q": {"low": 15000, "high": 45000, "step": 500, "error": "2%"}},
+        "design": {"start": "made.csv"},
+        "outputs": ["cost"],
+    },
     "history": {
         "environment": {"a": {"data": "demand.csv"}},
         "design": {"approach": 2, "points": 16, "replications": 2},

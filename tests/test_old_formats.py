@@ -85,6 +85,34 @@ def test_format_4(tmp_path):
     )
 
 
+def test_a_rare_tail_that_format_4_solved_gets_a_warning(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format-4", tmp_path, dirs_exist_ok=True)
+    done = call("run", "rare.yaml", "--until", "optimize", cwd=tmp_path)
+    assert done.code == 0
+    assert "had too few scenarios to see a rare tail" in done.err
+    assert "earlier release" not in call("optimize", "rare.yaml", "--force", cwd=tmp_path).err
+
+
+def test_format_5(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format-5", tmp_path, dirs_exist_ok=True)
+    stored = pd.read_parquet(tmp_path / "runs" / "budget" / "optimum.parquet").iloc[0]
+
+    def command(name, *options):
+        done = call(name, "budget.yaml", "--json", *options, cwd=tmp_path)
+        assert done.code == 0, done.err
+        return done.json
+
+    stages = command("run", "--until", "bootstrap")["stages"]
+    assert {each["status"] for each in stages.values()} == {"fresh"}
+    again = command("optimize", "--force")["optimum"]
+    assert (again["maker"], again["size"]) == (stored["maker"], stored["size"])
+    assert again["mean(peak)"] == pytest.approx(stored["mean(peak)"], rel=1e-6)
+    formulas = "outputs={peak: max(level), final: last(level)}"
+    stages = command("run", "--until", "refine", "--set", formulas)["stages"]
+    assert (stages["simulate"]["made"], stages["refine"]["made"]) == (0, 0)
+    assert stages["simulate"]["runs"] + stages["refine"]["runs"] == 24
+
+
 def test_released_functions_that_the_stages_do_not_call(project):
     project.configure(design={"points": 3, "scenarios": 2})
     project("design")

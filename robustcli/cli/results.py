@@ -236,6 +236,10 @@ def _bootstrap(study: Study, summary: Summary) -> str:
         parts.append(
             f"Where the true optimum lies, with {level} confidence for each decision\n{table}"
         )
+    if likely := [row for row in summary.get("categories", ()) if row["_probability"] >= 0.005]:
+        rows = [[r["_decision"], r["_category"], _percent(r["_probability"])] for r in likely]
+        table = text_table(["decision", "category", "P(best)"], rows)
+        parts.append(f"Which category is truly the best\n{table}")
     if verdict := summary.get("verdict"):
         lines = (textwrap.wrap(verdict[key], 98) for key in ("_reason", "_advice"))
         parts.append("\n  ".join([f"Verdict: {verdict['_verdict']}", *itertools.chain(*lines)]))

@@ -18,6 +18,7 @@ from robustcli.tuning import Placement
 
 _MOST_CROSSED = 1000
 _SAMPLED = 100
+_FEWEST_INTERPOLATED = 8  # between the three cells of a short history, even a parabola errs by 5%
 _RAKING_ROUNDS = 20
 
 
@@ -144,6 +145,9 @@ class DependentEnvironment(Environment):
     def usual_count(self, count: int) -> int:
         """A scenario for each cell, however many the default would be otherwise."""
         cells = math.prod(self._least_rows())
+        if not (self.drawn or all(history.has_own_cells for history in self.histories)):
+            rows = math.prod(len(history.rows) for history in self.histories)
+            cells = max(cells, min(rows, _FEWEST_INTERPOLATED))
         each = max(count // cells, 2 * len(self.drawn) + 1) if self.drawn else 1
         return cells * each if cells * each <= _MOST_CROSSED else max(count, _SAMPLED)
 

@@ -96,6 +96,7 @@ class History:
     observations: int  # 0 if unknown
     listed: bool  # no other values can occur
     named: Axis | None = None  # if the values are the codes of named scenarios
+    has_own_cells: bool = True  # the user gave them, or their number
 
     @classmethod
     def of_values(
@@ -115,7 +116,8 @@ class History:
         labels = partition(
             rows, counts.astype(float), cells or default_cells(len(data)), FEWEST_PER_CELL
         )
-        return cls(columns, rows, counts / len(data), labels, len(data), False)
+        shares = counts / len(data)
+        return cls(columns, rows, shares, labels, len(data), False, has_own_cells=bool(cells))
 
     @cached_property
     def cell_count(self) -> int:
