@@ -15,6 +15,7 @@ NAMES = (
     "noise",
     "sequential",
     "limits",
+    "choices",
     "rare",
     "hard",
     "budget",

@@ -112,6 +112,13 @@ def test_without_a_budget_the_loss_of_runs_is_announced(project):
         assert all(each in warning for each in ("20 finished runs", "design.points", "`budget`"))
 
 
+def test_the_middle_of_a_range_around_zero_is_exactly_zero(project):
+    environment = {"a": {"dist": "normal", "mean": 0, "std": 500}}
+    project.configure(budget=40, design={"points": 9}, environment=environment)
+    project("design")
+    assert project.table("design")["a"].abs().min() == 0
+
+
 def test_a_kill_and_more_jobs_change_nothing(tmp_path):
     slow = "time.sleep(0.05)"
     plain, killed = (bowl_in(Project(tmp_path / name), slow, budget=22) for name in "ab")

@@ -30,6 +30,8 @@ def build_design(study: Study) -> pd.DataFrame:
 def planned_design(study: Study) -> pd.DataFrame:
     values, weights = _joint(study) if study.is_joint else _crossed(study)
     names = study.varying_factors
+    if study.budget is not None:  # other designs must keep the runs that they have made
+        values = Box(decision_box(study).axes + environment_of(study).box.axes).with_zeros(values)
     return replicated(
         study, runs_frame(study, dict(zip(names, values.T, strict=True)), _weight=weights)
     )

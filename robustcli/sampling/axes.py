@@ -161,6 +161,11 @@ class Box:
     def nearest(self, values: Floats) -> Floats:
         return self._map(Axis.nearest, values)
 
+    def with_zeros(self, values: Floats) -> Floats:
+        """0 in place of its rounding, such as -2.2737367544323206e-13, which overflows fields."""
+        widths = np.array([abs(axis.high - axis.low) * (axis.power == 1) for axis in self.axes])
+        return np.where(np.abs(values) < 1e-15 * widths, 0.0, values)
+
     def stepped(self, values: Floats, steps: Floats) -> Floats:
         """So many separate values further on each axis. They may leave the box."""
         ranks = self._map(Axis.rank, values)

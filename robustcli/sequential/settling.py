@@ -139,7 +139,8 @@ class SettlingPolicy(Policy):
             points[lacking] = (
                 pool[cdist(points[lacking], pool).argmin(axis=1)] if len(pool) else best
             )
-        return np.hstack([box.settle(points), scenarios]), np.arange(len(points)) < aimed
+        values = box.with_zeros(box.settle(points)), environment.box.with_zeros(scenarios)
+        return np.hstack(values), np.arange(len(points)) < aimed
 
 
 def _best(model: Model, problem: Problem, previous: Floats, rng: np.random.Generator) -> Floats:
