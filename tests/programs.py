@@ -10,7 +10,7 @@ PACKAGES = {
     "bash": "bash",
     "ccx": "calculix-ccx",
     "chromium": "chromium",
-    "gcc": "gcc",
+    "gcc": "gcc libc6-dev",
     "grep": "grep",
     "make": "make",
     "munged": "munge",
