@@ -20,7 +20,7 @@ from typing import Self
 
 from robustcli.errors import InputError
 from robustcli.execution.dispatch import Task
-from robustcli.execution.worker import kill_tree, serve
+from robustcli.execution.worker import FORK_MARK, HELD_SIGNALS, kill_tree, serve
 from robustcli.simulators.runs import Result, Simulator
 
 _SECONDS_TO_EXIT = 2.0
@@ -31,11 +31,11 @@ _STARTING = threading.Lock()
 
 @contextlib.contextmanager
 def _signals_held() -> Iterator[None]:
-    """Ctrl-C must neither reach a worker that is starting, nor cut short the ending of one."""
+    """A signal must neither reach a worker that is starting, nor cut short the ending of one."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, HELD_SIGNALS)
     try:
         yield
     finally:
@@ -43,14 +43,16 @@ def _signals_held() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _apart_from_the_caller() -> Iterator[None]:
+def _apart_from_the_caller(mark: str) -> Iterator[None]:
     """Spawning would run the caller's script again in the worker, and fix its start method."""
     with _STARTING:
         script, method = sys.modules["__main__"], multiprocessing.get_start_method(allow_none=True)
         sys.modules["__main__"] = ModuleType("__main__")
+        os.environ[FORK_MARK] = mark
         try:
             yield
         finally:
+            del os.environ[FORK_MARK]
             sys.modules["__main__"] = script
             multiprocessing.set_start_method(method, force=True)
 
@@ -68,7 +70,7 @@ class _Worker:
         self._mark = os.urandom(12).hex()
         arguments = (pickle.dumps(simulator), theirs, self._mark, threads)
         self.process = context.Process(target=serve, args=arguments)
-        with _apart_from_the_caller():
+        with _apart_from_the_caller(self._mark):
             self.process.start()
         theirs.close()
         self.loaded = False
@@ -116,9 +118,7 @@ class _Worker:
         self.connection.close()
         if gently and self.task is None and self.loaded:  # let an idle simulator close its files
             self.process.join(_SECONDS_TO_EXIT)
-            if not self.process.is_alive():
-                return
-        with _signals_held():
+        with _signals_held():  # also a run that succeeded may have left a process behind
             kill_tree(self.process.pid or 0, self._mark)
             self.process.join()
 

@@ -9,12 +9,18 @@ import sys
 import threading
 import time
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 
 from robustcli.errors import InputError
 from robustcli.simulators.runs import Run, Simulator, answer
 
 # Every descendant inherits this variable, so it is found even after it left the process tree.
 _MARK = "ROBUSTCLI_WORKER"
+# A fork shows others only the variables with which the worker was started, so it needs its own.
+FORK_MARK = "ROBUSTCLI_WORKER_AT_START"
+HELD_SIGNALS = {
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+}
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -39,12 +45,16 @@ def serve(
         os.setsid()
     signal.signal(signal.SIGINT, lambda number, frame: None)
     if hasattr(signal, "pthread_sigmask"):
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGTERM})
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, HELD_SIGNALS)
     os.dup2(2, 1)  # standard output is for results, whatever the simulator prints
     os.environ[_MARK] = mark
+    os.environ.pop(FORK_MARK, None)
     _cap_threads(threads)
-    watcher = threading.Thread(target=_end_with_parent, args=(mark,), daemon=True)
+    parent, pid = multiprocessing.parent_process(), os.getpid()
+    assert parent is not None
+    watcher = threading.Thread(target=_end_with, args=(parent, mark), daemon=True)
     watcher.start()
+    _become_main_process()
     loaded: Simulator = pickle.loads(simulator) if isinstance(simulator, bytes) else simulator
     with contextlib.suppress(EOFError, ConnectionError):
         try:
@@ -59,9 +69,22 @@ def serve(
                 continue
             results = loaded(task) if isinstance(task, Run) else answer(loaded, task)
             sys.stdout.flush()
+            if os.getpid() != pid:  # a fork of the simulator has returned too
+                return
             connection.send(results)
-    if (parent := multiprocessing.parent_process()) and not parent.is_alive():
+    if not parent.is_alive():
         watcher.join()  # leaving now would cut its work short
+
+
+def _become_main_process() -> None:
+    """The simulator's own multiprocessing finds what it would in plain Python.
+
+    That is a start method that is still to choose, and no parent. The latter has no public setter.
+    """
+    multiprocessing.set_start_method(None, force=True)
+    state = vars(multiprocessing.process)
+    state["_parent_process"] = None
+    vars(multiprocessing.current_process()).update(_name="MainProcess", _identity=())
 
 
 def _cap_threads(threads: int | None) -> None:
@@ -75,24 +98,30 @@ def _cap_threads(threads: int | None) -> None:
         threadpool_limits(int(os.environ["OPENBLAS_NUM_THREADS"]))
 
 
-def _end_with_parent(mark: str) -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
+def _end_with(parent: BaseProcess, mark: str) -> None:
     parent.join()
     kill_tree(os.getpid(), mark)
 
 
 def kill_tree(pid: int, mark: str = "") -> None:
-    """End a process, its descendants, and every orphan that carries its mark."""
+    """End a process, its descendants, and every orphan that has its session or its mark."""
     import psutil
+
+    def is_of_worker(process: psutil.Process) -> bool:
+        if hasattr(os, "getsid") and os.getsid(process.pid) == pid:
+            return True
+        variables = process.environ()
+        if variables.get(FORK_MARK) == mark:  # so has whatever another thread started meanwhile
+            return "--multiprocessing-fork" in process.cmdline()
+        return bool(variables.get(_MARK) == mark)
 
     def family() -> set[psutil.Process]:
         found = set()
         with contextlib.suppress(psutil.Error):
             found.update(psutil.Process(pid).children(recursive=True))
         for process in psutil.process_iter() if mark else ():
-            with contextlib.suppress(psutil.Error):
-                if process.pid != pid and process.environ().get(_MARK) == mark:
+            with contextlib.suppress(psutil.Error, OSError):
+                if process.pid != pid and is_of_worker(process):
                     found.add(process)
         return found
 

@@ -37,10 +37,14 @@ class PythonSimulator(Simulator):
     _function: Callable[..., Any] = field(init=False)
     _keywords: dict[str, str] = field(init=False)
     _random: set[str] = field(init=False)  # which of `seed` and `rng` are ours to give
+    _pid: int = field(init=False, default=0)
 
     def load(self) -> None:
         source = self.source
         os.chdir(source.folder)
+        self._pid = os.getpid()
+        is_below = source.file.is_relative_to(source.folder)
+        sys.argv = [str(source.file.relative_to(source.folder) if is_below else source.file)]
         # Python trusts a cached .pyc after a same-length edit within one second.
         sys.dont_write_bytecode = True
         sys.path[:0] = map(str, source.roots)
@@ -132,6 +136,8 @@ class PythonSimulator(Simulator):
         try:
             return self._function(**keywords)
         except BaseException as error:  # `sys.exit` too
+            if os.getpid() != self._pid:  # it ends a fork of the simulator, and not the run
+                raise
             return Result("failed", error=_describe(error))
 
     def _named(self, returned: Any) -> dict[Any, Any] | Result:
