@@ -47,6 +47,18 @@ def cost(text, pattern=None):
         ("cost = 1.5e", None),
         ("cost = 3-4", None),
         ("", None),
+        *(
+            (f"cost = {part}", None)
+            for part in (
+                *("1.5 x 10^3", "1.5 \u00d7 10\u00b3", "1.5 * 10**3", "1.5 e3", "2 ^ 10", "3 / 4"),
+                *("1.5 + 2.5i", "1.5 - 2.5j", "2.5 million", "2.5 Mio. EUR", "1 h 30 min"),
+            )
+        ),
+        *((f"cost = 7 {rest}", 7) for rest in ("+/- 0.2", "after 12 steps", "/h", "m", "- good")),
+        ("cost =\n\n    7\n\nn =\n\n    3\n", 7),
+        ("cost =\n\n    7\n    8\n\nbye now", None),
+        ("cost =\n\n   1.0e+03 *\n\n    7\n", None),
+        ("cost =\n7\n", None),
     ],
 )
 def test_outputs(text, value):
@@ -66,6 +78,15 @@ def test_outputs(text, value):
         ("TOTAL 1\nTOTAL ****", r"TOTAL\s+([\d.]+)", None),
         ("TOTAL 1\nTOTAL NaN", r"TOTAL\s+([\d.]+)", None),
         ("TOTAL 1\nTOTAL TIME 5", r"TOTAL\s+([\d.]+)", 1),
+        ("TOTAL 1.5 x 10^3", r"TOTAL (\S+)", None),
+        ("TOTAL 2.5 million", r"TOTAL (\S+)", None),
+        ("TOTAL 2.5 million", r"TOTAL (\S+) million", 2.5),
+        ("TOTAL 1:30", r"TOTAL (\d+)", None),
+        ("TOTAL 1.5 -2.5", r"TOTAL (\S+)", 1.5),
+        ("TOTAL: -1.5", r"TOTAL\D+([\d.]+)", -1.5),
+        ("TOTAL ----1.5", r"TOTAL\D+([\d.]+)", 1.5),
+        ("-1.5e+03 EUR", r"([\d.]+) EUR", -1500),
+        ("-1.5 EUR", r"([\d.]+) EUR", -1.5),
         ("cost = 3", r"TOTAL (\S+)", None),
     ],
 )

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from programs import needs
 from project import ROOT
+from test_python_simulator import SMALL
 
 RECIPES = ROOT / "configs" / "recipes"
 
@@ -30,6 +31,16 @@ def test_the_makefile_builds_everything_and_then_settles(project):
 
 
 @needs("make", "grep")
+def test_the_makefile_works_without_a_frontier(project):
+    project.configure(optimize={"minimize": "mean(cost)"}, pareto=None, design=SMALL)
+    make = ["make", "-f", RECIPES / "Makefile", "SIMULATOR=sim.py"]
+    project("run", "--until", "optimize")
+    assert run(project, *make).returncode == 0
+    assert len(project.table("bootstrap"))
+    assert run(project, *make, "--question").returncode == 0
+
+
+@needs("make", "grep")
 def test_the_makefile_refines_a_study_that_asks_for_it(project):
     def stages():
         plan = run(project, "make", "-n", "-f", RECIPES / "Makefile", "runs/study/model.parquet")
@@ -38,6 +49,8 @@ def test_the_makefile_refines_a_study_that_asks_for_it(project):
     assert stages() == ["design", "simulate", "fit"]
     project.configure(refine={"budget": 25})
     assert stages() == ["design", "simulate", "refine", "fit"]
+    project.configure(refine=None, budget=300)
+    assert stages() == ["design", "simulate", "run"]
 
 
 @needs("make", "grep")

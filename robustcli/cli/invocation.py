@@ -5,6 +5,7 @@ import json
 import os
 import shlex
 import signal
+import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -112,9 +113,8 @@ def _context(
     words = [str(config), *(("-r", str(run_dir)) if run_dir else ())]
     words += [word for override in overrides for word in ("--set", override)]
     directory = RunDirectory(run_dir or Path("runs", config.stem))
-    return Context(
-        study, directory, terminal, shlex.join(words), jobs or study.config.execution.jobs
-    )
+    typed = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return Context(study, directory, terminal, typed, jobs or study.config.execution.jobs)
 
 
 def study_command(work: Callable[..., int]) -> Callable[..., None]:

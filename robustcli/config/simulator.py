@@ -2,7 +2,7 @@
 
 import os
 import re
-import shlex
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -19,23 +19,16 @@ from robustcli.config.base import (
 )
 from robustcli.config.execution import Dask as Dask
 from robustcli.config.execution import Execution as Execution
+from robustcli.config.values.commands import split_command as split_command
+from robustcli.config.values.commands import why_it_needs_a_shell
 from robustcli.config.values.tables import NamedTable
 
-_SHELL_SIGN = re.compile(r"[0-9]?(>>?|<).*|\|\|?|&&?|;")
-_BRACES = re.compile(r"\{\{[^{}]*\}\}")
 _OF_COMMANDS = ("templates", "results", "protocol", "stdin", "env", "exit_codes", "keep")
 _OF_FMUS = ("stop_time", "output_interval")
 
 
-def split_command(command: str, posix: bool = True) -> list[str]:
-    """As a shell would, except that a placeholder is never split. Raises ValueError."""
-    kept = _BRACES.findall(command)[::-1]
-    words = shlex.split(_BRACES.sub("\0", command), posix=posix)
-    return [re.sub("\0", lambda _: kept.pop(), word) for word in words]
-
-
 def _check_inside(name: str, key: str) -> None:
-    if os.path.isabs(name) or os.path.normpath(name).split(os.sep)[0] in ("..", "."):
+    if PurePath(name).anchor or os.path.normpath(name).split(os.sep)[0] in ("..", "."):
         refuse(f'"{name}" must name a file inside the run\'s folder', key)
 
 
@@ -175,11 +168,9 @@ def _words(command: str | tuple[str, ...]) -> list[str]:
 def _check_command(command: str | tuple[str, ...], key: str) -> None:
     try:
         words = _words(command)
-        unquoted = split_command(command, False) if isinstance(command, str) else ()
     except ValueError as error:
         refuse(f"cannot be split into words: {str(error).lower()}", key)
     if not words or not words[0]:
         refuse("is empty" if key == "command" else "has an empty step", key)
-    if sign := next(filter(_SHELL_SIGN.fullmatch, unquoted), None):
-        advice = "use `steps`, `stdin` or `results`, or put the line in a script"
-        refuse(f'"{sign}" needs a shell, and none runs the command; {advice}', key)
+    if isinstance(command, str) and (cause := why_it_needs_a_shell(command)):
+        refuse(cause, key)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from robustcli.config.schema import Config
@@ -15,6 +16,7 @@ from robustcli.pipeline.facts import (
     table_of_runs,
     tabulated_statistics,
 )
+from robustcli.simulators.cautions import cautions
 from robustcli.simulators.identity import (
     code_hashes,
     dakota_order,
@@ -54,6 +56,8 @@ class Stage:
     is_optional: bool = False  # it is part of a study only if the config has its section
     takes_what_exists: bool = False  # it leaves out a stale input instead of refusing it
     asks_if_random: bool = False  # of the simulator, which `is_random` tells
+    # Warnings from the study and its run directory, which are due before the work and without it.
+    cautions: Callable[[Study, Path], list[str]] = lambda study, root: []
 
     def is_part_of(self, study: Study) -> bool:
         return not self.is_optional or getattr(study.config, self.name) is not None
@@ -188,6 +192,7 @@ _STAGES = [
         files=lambda study: _simulator_files(study) | _start_hash(study),
         swappable=True,
         unfinished_because=_runs_without_result,
+        cautions=cautions,
     ),
     Stage(
         "refine",

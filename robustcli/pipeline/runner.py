@@ -49,6 +49,9 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
             require_accepted_fit(context)
     fresh = state.name == "fresh" and not force and not _has_runs_to_add(stage, context)
     this_time: dict[str, Any] = {}
+    cautions = stage.cautions(context.study, directory.root)
+    for caution in cautions:
+        reporter.warn(caution)
     if fresh:
         for name in written_by(stage, context):
             directory.touch(name)
@@ -70,7 +73,7 @@ def update(stage: Stage, context: Context, force: bool) -> Report:
         stage.name,
         status,
         provenance.exit_code,
-        provenance.summary | this_time | {"warnings": warnings},
+        provenance.summary | this_time | {"warnings": cautions + warnings},
     )
 
 

@@ -16,19 +16,23 @@ from robustcli.execution.local import LocalPool
 from robustcli.pipeline.context import Context
 from robustcli.runs.tables import describe
 from robustcli.simulators.files import data_files
-from robustcli.simulators.identity import program_identity
+from robustcli.simulators.identity import keeps_listed_order, program_identity
 from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import Result, Run, Simulator
+from robustcli.simulators.windows import is_windows
 
 if TYPE_CHECKING:
     from robustcli.execution.cluster import DaskPool
 
 # The size of a vectorized call does not follow the number of jobs, since results must not.
 _CALLS, _FEWEST_PER_CALL, _MOST_PER_CALL = 8, 512, 20_000
+_MOST_JOBS_ON_WINDOWS = 61  # as in concurrent.futures: a process waits for only so many pipes
 
 
-def simulator_of(study: Study, work: Path, repeat: bool = False) -> Simulator:
-    return kind_of(study).build(work, program_identity(study), repeat)
+def simulator_of(
+    study: Study, work: Path, repeat: bool = False, listed_order: bool = False
+) -> Simulator:
+    return kind_of(study, listed_order).build(work, program_identity(study, listed_order), repeat)
 
 
 def bundle_of(study: Study, simulator: Simulator) -> Bundle:
@@ -66,7 +70,8 @@ class Caller:
 
     def __init__(self, context: Context, work: Path) -> None:
         self._context, self._options = context, context.study.config.simulator
-        self.simulator = simulator_of(context.study, work, context.repeat_runs)
+        listed_order = keeps_listed_order(context.study, context.directory.root)
+        self.simulator = simulator_of(context.study, work, context.repeat_runs, listed_order)
         self._kind, self._work = kind_of(context.study), work.absolute()
         self._stack = contextlib.ExitStack()
         self._pool: LocalPool | DaskPool | None = None
@@ -81,6 +86,9 @@ class Caller:
     def _new_pool(self, tasks: int) -> "LocalPool | DaskPool":
         study, timeout = self._context.study, self._options.timeout
         execution, jobs = study.config.execution, self._context.jobs
+        if execution.dask is None and jobs > _MOST_JOBS_ON_WINDOWS and is_windows():
+            cause = f"Windows allows {_MOST_JOBS_ON_WINDOWS} at most; for more, use WSL"
+            raise study.error(("execution", "jobs"), cause)
         if execution.dask is None or not tasks:
             return LocalPool(self.simulator, jobs, timeout, execution.threads, ready=tasks or 1)
         from robustcli.execution.cluster import DaskPool

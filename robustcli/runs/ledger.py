@@ -14,6 +14,7 @@ from robustcli.pipeline.context import Context
 from robustcli.pipeline.graph import PROPERTIES, STAGES
 from robustcli.runs.reading import StudyReading
 from robustcli.runs.tables import with_results
+from robustcli.runs.units import ReadingWithUnits
 from robustcli.simulators.identity import journal_files
 from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import NO_RESULT, Batch
@@ -77,7 +78,7 @@ def with_recorded(
 
 
 def reading_of(context: Context) -> StudyReading:
-    return StudyReading(context.study, context.directory.root.absolute() / "work")
+    return ReadingWithUnits(context.study, context.directory.root.absolute() / "work")
 
 
 def journal_to_read(context: Context, reading: StudyReading | None = None) -> Journal:

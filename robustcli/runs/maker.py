@@ -20,6 +20,8 @@ from robustcli.runs.ledger import (
     unfinished_rows,
     with_recorded,
 )
+from robustcli.runs.units import changing_units
+from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import Batch, Result, Run
 from robustcli.store.journal import Journal, run_keys
 
@@ -34,7 +36,11 @@ class RunMaker:
         self._caller = Caller(context, context.directory.root / "work")
         self._reading = reading_of(context)
         self.journal: Journal = open_journal(context, self._reading)
-        self._has_warned = False
+        if context.repeat_runs:
+            self.journal.units = {}
+        self._kind, self._has_warned = kind_of(context.study), False
+        self._warned: set[str] = set()
+        self._units_seen = 0
         self.made = 0
         self.first_failure = ""
         self._failures: dict[bytes, list[str]] = {}
@@ -62,7 +68,9 @@ class RunMaker:
             self._reading.refuse_unknown_results()
             self._look_at_formulas(runs)
         waiting = self._affordable(runs.take(unfinished_rows(study, runs, journal)))
+        self._look_at_units()
         if len(waiting):
+            self._warn_once(self._kind.check_inputs(waiting))
             shown = context.reporter.progress(len(waiting))
             with shown if progress else contextlib.nullcontext(lambda: None) as advance:
                 self._caller.call(
@@ -72,6 +80,17 @@ class RunMaker:
                 )
             self.made += len(waiting)
         return self.recorded(design)
+
+    def _warn_once(self, warnings: list[str]) -> None:
+        for warning in warnings:
+            if (subject := warning.partition(': "')[0]) not in self._warned:
+                self._warned.add(subject)
+                self._context.reporter.warn(warning)
+
+    def _look_at_units(self) -> None:
+        if (count := sum(map(len, self.journal.units.values()))) != self._units_seen:
+            self._units_seen = count
+            self._warn_once(changing_units(self._context.study, self.journal))
 
     def _look_at_formulas(self, runs: Batch) -> None:
         """A run for which one has no value stays failed, without being made again."""
@@ -132,6 +151,7 @@ class RunMaker:
                 self.first_failure = self.first_failure or self._caller.failure(run, result)
                 if self._budget is not None and self._skips and result.values is None:
                     self.journal.record_failure(run.inputs, run.seed, run.replication, cause)
+        self._look_at_units()
 
     def _warn_of_lost_series(self, results: list[Result]) -> None:
         lost = [name for r in results if r.series is not None for name in r.series.pack().dropped]

@@ -16,12 +16,13 @@ from pathlib import Path
 from typing import Any
 
 from robustcli.errors import InputError
-from robustcli.simulators import dakota
+from robustcli.simulators import dakota, windows
 from robustcli.simulators.results.folder import FINISHED as FINISHED
 from robustcli.simulators.results.folder import INPUTS as INPUTS
 from robustcli.simulators.results.folder import STDERR as STDERR
 from robustcli.simulators.results.folder import STDOUT as STDOUT
 from robustcli.simulators.results.folder import ResultFiles, end_of, printable
+from robustcli.simulators.results.given import backdate, keep_only_written, may_be_unwritten
 from robustcli.simulators.runs import Result, Run, Simulator, doubling
 from robustcli.simulators.templates import Template
 
@@ -60,6 +61,7 @@ class CommandSimulator(Simulator):
     strict: bool = True  # or else `outputs` are names of results, which formulas will judge
     keep: str | None = None
     retry_wait: float = 0.0
+    variables: list[str] | None = None  # the order in Dakota's file; by default as given
     _programs: list[list[str]] = field(init=False, default_factory=list)
 
     @cached_property
@@ -70,6 +72,18 @@ class CommandSimulator(Simulator):
     def _results(self) -> ResultFiles:
         own = ResultFiles((self.output_file,), speaks_dakota=self.speaks_dakota)
         return self.result_files or own
+
+    @cached_property
+    def _given_as_results(self) -> list[str]:
+        return list(filter(self._results.includes, [*self.files, *self.templates]))
+
+    def _given_results(self, values: Mapping[str, Any]) -> dict[str, bytes]:
+        return {
+            name: self.templates[name].data(values)
+            if name in self.templates
+            else (self.folder / self.files[name]).read_bytes()
+            for name in self._given_as_results
+        }
 
     def load(self) -> None:
         self._programs = [self._program(words[0], at > 0) for at, words in enumerate(self._steps)]
@@ -85,7 +99,8 @@ class CommandSimulator(Simulator):
             return []  # an earlier step may build it
         found = shutil.which(name, path=path.text({}) if path else None)
         if name.startswith(".") or found is None:
-            raise InputError(f'there is no program "{name}" beside the config or on the PATH')
+            cause = f'there is no program "{name}" beside the config or on the PATH'
+            raise InputError(cause + windows.advice_on(name))
         return [os.path.abspath(found)]
 
     def folder_name(self, run: Run) -> str:
@@ -114,16 +129,19 @@ class CommandSimulator(Simulator):
         given = run.inputs | self.parameters
         values = given | {"_seed": run.seed, "_run": run.number, "_replication": run.replication}
         self._prepare(folder, values)
-        last_words = []
-        if self.speaks_dakota:
-            text = dakota.parameters_file(given, self.outputs, run.number)
-            _write(folder, dakota.PARAMETERS, text.encode())
-            last_words = [dakota.PARAMETERS, dakota.RESULTS]
+        backdate(folder, old := self._given_results(values))
         env = (
             os.environ | {n: each.text(values) for n, each in self.env.items()}
             if self.env
             else None
         )
+        last_words = []
+        if self.speaks_dakota:
+            ordered = {name: given[name] for name in self.variables or given}
+            text = dakota.parameters_file(ordered, self.outputs, run.number)
+            _write(folder, dakota.PARAMETERS, text.encode())
+            last_words = [dakota.PARAMETERS, dakota.RESULTS]
+            env = dakota.environment(env or os.environ, folder, str(self.folder))
         stdin, codes = os.path.join(folder, self.stdin) if self.stdin else os.devnull, []
         # Files, not pipes: megabytes of output cannot block, and they outlive a kill.
         with (
@@ -146,6 +164,7 @@ class CommandSimulator(Simulator):
                     )
                     return f"{self._label(at, values)} {how}"
                 codes.append(code)
+        keep_only_written(folder, old, self._results.table)
         _write(folder, FINISHED, " ".join(map(str, codes)).encode() if any(codes) else b"")
         return ""
 
@@ -172,6 +191,7 @@ class CommandSimulator(Simulator):
             words[:1] = program
         elif os.path.isfile(own := os.path.join(folder, words[0])):
             words[:1] = _launcher(Path(own))
+        windows.refuse_code_in(words)
         return words
 
     def _label(self, step: int, values: Mapping[str, Any]) -> str:
@@ -190,8 +210,12 @@ class CommandSimulator(Simulator):
         """The results of a run that ended with exit codes that still count as success."""
         try:
             codes = Path(folder, FINISHED).read_text().split() or ["0"]
+            if self._given_as_results:
+                values = json.loads(Path(folder, INPUTS).read_bytes())
+                if may_be_unwritten(folder, self._given_results(values)):
+                    return None
             result = self._read(folder) if {*codes} <= {*map(str, self.exit_codes)} else None
-        except OSError:
+        except (OSError, ValueError, KeyError):  # the program may have changed inputs.json
             return None
         return result if result and result.status == "ok" else None
 
@@ -285,6 +309,8 @@ def _write(folder: str, name: str, data: bytes) -> None:
 
 def _launcher(program: Path) -> list[str]:
     """A script may have lost its permission to execute in a zip file or a checkout."""
+    if windows.is_windows():
+        return windows.launcher(program)
     with program.open("rb") as file:
         first = file.readline(300)
     if first.startswith(b"#!") and (first.endswith(b"\r\n") or not os.access(program, os.X_OK)):

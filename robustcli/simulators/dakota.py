@@ -1,5 +1,6 @@
 """The two files through which Dakota talks to an analysis driver, in its standard format."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,6 +31,13 @@ def parameters_file(variables: Mapping[str, Any], outputs: Sequence[str], run: i
         (0, "metadata"),
     ]
     return "".join(f"{value!s:>43} {label}\n" for value, label in lines)
+
+
+def environment(inherited: Mapping[str, str], folder: str, home: str) -> dict[str, str]:
+    """As Dakota sets it for a driver in a work directory. `home` stands for where it starts."""
+    path = os.pathsep.join([folder, os.curdir, home, inherited.get("PATH", os.defpath)])
+    files = {"DAKOTA_PARAMETERS_FILE": PARAMETERS, "DAKOTA_RESULTS_FILE": RESULTS}
+    return {**inherited, **files, "PATH": path}
 
 
 def read_results(text: str, outputs: Sequence[str]) -> Result:

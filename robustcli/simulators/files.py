@@ -7,6 +7,7 @@ from pathlib import Path
 from robustcli.config.study import Study
 from robustcli.simulators.command import INPUTS, Beside
 from robustcli.simulators.source import Source, locate
+from robustcli.simulators.windows import PROGRAM_SUFFIXES, is_windows
 
 
 def source_of(study: Study) -> Source:
@@ -58,6 +59,10 @@ def command_words(study: Study, step: int = 0) -> list[str | Beside]:
             )
             if not local and not os.path.isabs(name) and os.path.isfile(study.path.parent / name):
                 return Beside(name, prefix)
+        if is_program and is_windows() and not os.path.isabs(word):
+            for name in (word + suffix for suffix in PROGRAM_SUFFIXES):
+                if os.path.isfile(study.path.parent / name):
+                    return Beside(name)
         return word
 
     return [resolved(word, at == 0) for at, word in enumerate(options.commands[step])]

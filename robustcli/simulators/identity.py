@@ -8,6 +8,7 @@ from robustcli.config.study import Study
 from robustcli.errors import InputError
 from robustcli.simulators.files import data_files
 from robustcli.simulators.kinds import kind_of
+from robustcli.simulators.kinds.dakota_order import as_listed, by_type
 from robustcli.simulators.own_code import fingerprints, former_hashes, is_own
 from robustcli.store.journal import Journal
 from robustcli.store.provenance import hash_file, hash_json
@@ -52,40 +53,60 @@ def history_hashes(study: Study) -> dict[str, str]:
     return {name: hash_file(study.file(name)) for name in study.history_files.values()}
 
 
-def dakota_order(study: Study) -> dict[str, Any]:
-    """A Dakota driver may go by position, so here the order of the config's names counts."""
+def dakota_order(study: Study, listed_order: bool = True) -> dict[str, Any]:
+    """A Dakota driver may go by position, so here the order of names counts."""
     options = study.config.simulator
     if options.protocol != "dakota":
         return {}
     derivation = kind_of(study).derivation
-    inputs = [*study.inputs, *derivation.further, *options.parameters]
+    inputs = (as_listed if listed_order else by_type)(study, derivation)
     return {"the order of names": [*inputs, *derivation.results]}
 
 
-def _identities(study: Study, version: str | None) -> list[dict[str, Any]]:
+def keeps_listed_order(study: Study, root: Path) -> bool:
+    """Whether a run directory's runs got Dakota's variables as listed, as in earlier releases.
+
+    Further runs then get them so too, since runs of two orders could not be compared.
+    """
+    if dakota_order(study) == dakota_order(study, False):
+        return False
+    stored = {path.name for path in root.glob("journal/*.jsonl")}
+    if made := RunDirectory(root).provenance("simulations"):
+        stored.add(made.summary.get("journal", ""))  # one that is lost will be restored
+    for version in dict.fromkeys([study.config.simulator.version, None]):
+        for listed_order in (False, True):
+            if stored & {*journal_names(study, version, listed_order)}:
+                return listed_order
+        if any(name.startswith("version-") for name in stored):
+            break
+    return False
+
+
+def _identities(study: Study, version: str | None, listed_order: bool) -> list[dict[str, Any]]:
     """Today's, then former ones. A `version` stands in for the hashes of the code."""
     codes: Sequence[Any] = [version]
     if version is None:
         codes = [sorted(hashes.values()) for hashes in code_versions(study)]
     keys = (f"simulator.{key}" for key in ("parameters", "templates", "stdin", "protocol", "env"))
     called, data = kind_of(study).called(), data_hashes(study)
-    parameters = study.settings(*keys) | dakota_order(study)
+    parameters = study.settings(*keys) | dakota_order(study, listed_order)
     return [
         {"function": called, "code": code, "data": data, "parameters": parameters} for code in codes
     ]
 
 
-def program_identity(study: Study) -> str:
+def program_identity(study: Study, listed_order: bool = False) -> str:
     """Of all that shapes a run's folder, which leaves out how the outputs are read from it."""
-    return hash_json(_identities(study, study.config.simulator.version)[0])
+    return hash_json(_identities(study, study.config.simulator.version, listed_order)[0])
 
 
-def journal_names(study: Study, version: str | None) -> list[str]:
+def journal_names(study: Study, version: str | None, listed_order: bool = False) -> list[str]:
     """Today's name, then former ones. Only contents count, so moving the study costs no runs."""
     results = study.settings("simulator.results", "simulator.exit_codes")
     kind = "code" if version is None else "version"
     return [
-        f"{kind}-{hash_json(each | results)[:20]}.jsonl" for each in _identities(study, version)
+        f"{kind}-{hash_json(each | results)[:20]}.jsonl"
+        for each in _identities(study, version, listed_order)
     ]
 
 
@@ -94,9 +115,10 @@ def journal_files(study: Study, root: Path) -> tuple[Path, Path]:
 
     They differ when `simulator.version` is first set: the runs of the present code carry over.
     """
+    listed_order = keeps_listed_order(study, root)
 
     def found(version: str | None) -> Path:
-        paths = [root / "journal" / name for name in journal_names(study, version)]
+        paths = [root / "journal" / name for name in journal_names(study, version, listed_order)]
         return next(filter(Path.exists, paths), paths[0])
 
     own = found(study.config.simulator.version)

@@ -6,11 +6,12 @@ import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from robustcli.simulators.results.numerals import more_of_number, number_around, whole_number
 from robustcli.simulators.results.numerals import parse_number as parse_number
-from robustcli.simulators.results.numerals import whole_number
 from robustcli.simulators.results.series import flattened
+from robustcli.simulators.results.units import unit_after
 from robustcli.simulators.runs import Result
 from robustcli.store.series import Series
 
@@ -20,6 +21,8 @@ _PAIR = re.compile(
     # In `1 234` or `1.5 E+03`, the first word alone would be a wrong number.
     r"(?P<more>[ \t]+(?:[-+]?\.?[0-9]|[eEdD][-+][0-9])\S*)?"
 )
+# MATLAB shows a value indented below its name. Further numbers would make it a vector.
+_BELOW = re.compile(r"(?:[ \t]*\n){1,2}[ \t]+(?P<value>\S+)[ \t]*(?:\n(?![ \t]+[-+.0-9])|\Z)")
 _NO_NUMBER = r"\s*(\*{2,}|[-+]?(?i:nan|inf|infinity|none)\b)"
 _UNIT = re.compile(r"[^=\n,;]*[,;]")
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -28,20 +31,25 @@ _MOST_EXTRAS = 100
 _LONGEST_LINE = 10_000
 
 
+class _Said(NamedTuple):
+    text: str
+    unit: str = ""
+
+
 def read_outputs(text: str, outputs: Sequence[str], patterns: Mapping[str, str]) -> Result:
     """Where an output is printed several times the last counts, even if it is no number."""
     text = _plain(text)
     named, series = _mentions(text) if not patterns.keys() >= set(outputs) else ({}, {})
     found = dict(list(named.items())[-_MOST_EXTRAS:])
     for name in outputs:
-        if (own := _text_of(name, text, named, outputs, patterns)) is not None:
+        if (own := _said_of(name, text, named, outputs, patterns)) is not None:
             found[name] = own
         elif name in patterns:
             return Result("failed", error=f'nothing matches the pattern of "{name}"')
         else:
             others = f", only: {', '.join(list(named)[-8:])}" if named else ""
             return Result("failed", error=f'found no "{name}" in the output{others}')
-    result = checked(found, outputs)
+    result = _with_units(found, outputs)
     return replace(result, series=Series(series)) if series else result
 
 
@@ -51,34 +59,41 @@ def read_results(text: str, wanted: Sequence[str], patterns: Mapping[str, str]) 
     named, series = _mentions(text)
     found = dict(list(named.items())[-_MOST_EXTRAS:])
     for name in dict.fromkeys([*wanted, *patterns]):
-        found[name] = _text_of(name, text, named, wanted, patterns) or ""
+        found[name] = _said_of(name, text, named, wanted, patterns) or _Said("")
     lists = {name: values for name, values in series.items() if name not in patterns}
-    return replace(checked(found, []), series=Series(lists))
+    return replace(_with_units(found, []), series=Series(lists))
+
+
+def _with_units(found: Mapping[str, _Said], outputs: Sequence[str]) -> Result:
+    result = checked({name: said.text for name, said in found.items()}, outputs)
+    # Zero is the same in every unit.
+    units = {name: found[name].unit for name, value in result.outputs.items() if value}
+    return Result("ok", result.outputs, used_seed=True, units=units) if units else result
 
 
 def _plain(text: str) -> str:
     return _COLOURS.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _mentions(text: str) -> tuple[dict[str, str], dict[str, Any]]:
+def _mentions(text: str) -> tuple[dict[str, _Said], dict[str, Any]]:
     """The last text of each name, in the order of these mentions, and the series among them."""
-    named, series = dict[str, str](), dict[str, Any]()
+    named, series = dict[str, _Said](), dict[str, Any]()
     for _, name, value in sorted([*_json_values(text), *_pairs(text)], key=lambda v: v[0]):
         named.pop(name, None)
         series.pop(name, None)
         if isinstance(value, array):
-            series[name], value = value, f"a series of {len(value):,} values"
+            series[name], value = value, _Said(f"a series of {len(value):,} values")
         named[name] = value
     return named, series
 
 
-def _text_of(
+def _said_of(
     name: str,
     text: str,
-    named: Mapping[str, str],
+    named: Mapping[str, _Said],
     outputs: Sequence[str],
     patterns: Mapping[str, str],
-) -> str | None:
+) -> _Said | None:
     if name in patterns:
         return _last_match(patterns[name], text)
     if name in named:
@@ -86,7 +101,7 @@ def _text_of(
     if alike := [v for k, v in named.items() if k.lower() == name.lower() and k not in outputs]:
         return alike[-1]
     if len(outputs) == 1 and len(last := text.rstrip().rpartition("\n")[2].split()) == 1:
-        return last[0]
+        return _Said(last[0])
     return None
 
 
@@ -98,7 +113,7 @@ def checked(texts: Mapping[str, str], outputs: Sequence[str]) -> Result:
     return Result("ok", {k: v for k, v in numbers.items() if not math.isnan(v)}, used_seed=True)
 
 
-def _last_match(pattern: str, text: str) -> str | None:
+def _last_match(pattern: str, text: str) -> _Said | None:
     last = None
     for last in re.finditer(pattern, text, re.MULTILINE):  # noqa: B007
         pass
@@ -107,7 +122,11 @@ def _last_match(pattern: str, text: str) -> str | None:
     # A pattern that admits only digits passes over a last line with `****`, to an earlier value.
     label = text[last.start() : last.start(group)].strip()
     failure = re.compile(re.escape(label) + _NO_NUMBER).search(text, last.end()) if label else None
-    return failure[1] if failure else whole_number(last, group)
+    if failure:
+        return _Said(failure[1])
+    whole = whole_number(last, group)
+    end = last.end(group) + len(whole.rpartition(last[group])[2] if last[group] else "")
+    return _Said(number_around(last, group) or whole, unit_after(text, end))
 
 
 def _json_values(text: str) -> Iterator[tuple[int, str, Any]]:
@@ -129,8 +148,8 @@ def _json_values(text: str) -> Iterator[tuple[int, str, Any]]:
                 )
 
 
-def _json_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
+def _json_text(value: Any) -> _Said:
+    return _Said(value if isinstance(value, str) else json.dumps(value))
 
 
 def _json_series(items: list[Any]) -> Any:
@@ -140,11 +159,14 @@ def _json_series(items: list[Any]) -> Any:
     return array("d", numbers)
 
 
-def _pairs(text: str) -> Iterator[tuple[int, str, str]]:
+def _pairs(text: str) -> Iterator[tuple[int, str, _Said]]:
     """`name = value` and `name: value`, several to a line, with or without a unit."""
     for line in re.finditer(r"^[^=:\n]*[=:].*", text, re.MULTILINE):
         at, end = line.span()
         while end - at < _LONGEST_LINE and (pair := _PAIR.match(text, at, end)):
             name = pair["name"].rpartition(": ")[2].strip()
-            yield pair.end(), name, pair["value"] + (pair["more"] or "")
+            value = pair["value"] + (pair["more"] or more_of_number(text, pair.end()))
+            if not value and (below := _BELOW.match(text, pair.end())):
+                value = below["value"]
+            yield pair.end(), name, _Said(value, unit_after(text, pair.end()))
             at = (_UNIT.match(text, pair.end(), end) or pair).end()

@@ -63,6 +63,7 @@ class Result:
     # The outputs, where formulas make them. A failure with these is the formulas' alone.
     values: dict[str, float] | None = None
     is_final: bool = False  # another attempt would fail alike
+    units: dict[str, str] | None = None  # the word that a program printed after each number
 
 
 class Simulator(Protocol):

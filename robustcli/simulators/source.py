@@ -38,13 +38,13 @@ class Source:
 
     def arguments(self) -> set[str]:
         """The function's, if its file defines it plainly."""
-        defined = (n for n in _parsed(self.file).body if isinstance(n, ast.FunctionDef))
+        defined = (n for n in parsed(self.file).body if isinstance(n, ast.FunctionDef))
         own = [node.args for node in defined if node.name == self.function][-1:]
         return {each.arg for arguments in own for each in arguments.args + arguments.kwonlyargs}
 
     def may_take(self, name: str) -> bool:
         """False only if the file shows that the function has no such argument."""
-        tree = _parsed(self.file)
+        tree = parsed(self.file)
         defined = [n for n in ast.walk(tree) if getattr(n, "name", None) == self.function]
         assigned = (n for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id == self.function)
         if len(defined) != 1 or any(isinstance(each.ctx, ast.Store) for each in assigned):
@@ -114,7 +114,7 @@ def _walk(module: str, folders: list[Path]) -> Iterator[Path | None]:
         search = [str(Path(folder, part)) for folder in search if Path(folder, part).is_dir()]
 
 
-def _parsed(file: Path) -> ast.Module:
+def parsed(file: Path) -> ast.Module:
     """Empty if the file cannot be read, which loading or hashing it reports."""
     with contextlib.suppress(SyntaxError, ValueError, OSError), own_warning_filters():
         warnings.simplefilter("ignore")
@@ -124,7 +124,7 @@ def _parsed(file: Path) -> ast.Module:
 
 def _imports(file: Path) -> Iterator[tuple[int, str]]:
     """Each imported name, with the number of leading dots."""
-    for node in ast.walk(_parsed(file)):
+    for node in ast.walk(parsed(file)):
         if isinstance(node, ast.Import):
             yield from ((0, alias.name) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -1,6 +1,7 @@
 """Placeholders such as `{{Q}}` and `{{Q:.6f}}`, in input decks and in a command's words."""
 
 import codecs
+import itertools
 import json
 import re
 import unicodedata
@@ -13,6 +14,7 @@ from robustcli.errors import suggestion
 PLACEHOLDER = re.compile(r"\{\{(?:'\{\{'|([^{}\r\n]+))\}\}")
 # Anything else between double braces is the file's own syntax, as in `{{1, 2}}` or `{{"a": 1}}`.
 _LIKE_A_NAME = re.compile(r"[^\W\d][\w .-]*")
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(?P<width>[0-9]+)[_,]?(?:\.(?P<digits>[0-9]+))?(.?)")
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
@@ -24,6 +26,18 @@ class TemplateError(ValueError):
 class Field:
     name: str
     spec: str = ""
+
+    def __str__(self) -> str:
+        return "{{" + self.name + f":{self.spec}" * bool(self.spec) + "}}"
+
+    @property
+    def width(self) -> int:
+        """0 for none, and for one such as `1.6f`, which no value fits and nobody means."""
+        match = _WIDTH.fullmatch(self.spec)
+        if match is None:
+            return 0
+        digits = int(match["digits"] or 0) if match[3] in ("e", "E", "f", "F") else 0
+        return int(match["width"]) if int(match["width"]) > digits + 1 else 0
 
     def text(self, value: Any) -> str:
         """Without a format, the shortest text that reads back as the same number."""
@@ -69,6 +83,17 @@ class Template:
     @property
     def fields(self) -> list[Field]:
         return [part for part in self.parts if isinstance(part, Field)]
+
+    @property
+    def packed_fields(self) -> set[Field]:
+        """Those that touch another field or a digit, so that only their columns part them."""
+        found: set[Field] = set()
+        for left, right in itertools.pairwise(part for part in self.parts if part):
+            if isinstance(left, Field) and isinstance(right, Field):
+                found |= {left, right} if left.width and right.width else set()
+            elif isinstance(left, Field) and str(right)[0].isdigit():
+                found.add(left)
+        return found
 
     def text(self, values: Mapping[str, Any]) -> str:
         return "".join(p if isinstance(p, str) else p.text(values[p.name]) for p in self.parts)

@@ -11,10 +11,13 @@ from robustcli.pipeline.context import Context
 from robustcli.pipeline.freshness import own_state, state_of
 from robustcli.pipeline.graph import STAGES
 from robustcli.runs.caller import call_simulator, check_cluster
+from robustcli.runs.capacity import refuse_too_many
 from robustcli.runs.finished import read_runs_made_elsewhere, warn_of_unused_runs
 from robustcli.runs.ledger import journal_to_read, reading_of, runs_in, unfinished_rows
 from robustcli.runs.replications import replicated
 from robustcli.runs.tables import read_runs, read_users_runs
+from robustcli.runs.units import changing_units
+from robustcli.simulators.cautions import cautions
 from robustcli.simulators.kinds import kind_of
 from robustcli.simulators.runs import Result, Run
 
@@ -31,6 +34,8 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         return size_of(rows) | {"to_make": 0, "trial": None}
 
     state = own_state(STAGES["design"], context)
+    if not state.users_file:
+        refuse_too_many(study)
     if state.users_file or (study.budget is not None and state.name == "fresh"):
         design = read_runs(context, "design")
     elif study.budget is not None:
@@ -39,7 +44,7 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
         design = build_design(study)
         for warning in design_warnings(study, design):
             context.reporter.warn(warning)
-    for warning in kind_of(study).warnings(design):
+    for warning in [*kind_of(study).warnings(design), *cautions(study, context.directory.root)]:
         context.reporter.warn(warning)
     check_cluster(study)
     design = replicated(study, design)
@@ -47,6 +52,8 @@ def check(context: Context, trial: bool) -> dict[str, Any]:
     journal = journal_to_read(context, reading)
     reading.refuse_unknown_results()
     waiting = unfinished_rows(study, runs, journal)
+    for warning in changing_units(study, journal) + kind_of(study).check_inputs(runs.take(waiting)):
+        context.reporter.warn(warning)
     summary: dict[str, Any] = size_of(design) | {"to_make": len(waiting), "trial": None}
     summary["further"] = further = _further_runs(context, len(design))
     if study.budget is not None:

@@ -10,6 +10,7 @@ from robustcli._moved import moved_from
 from robustcli.config.study import Study
 from robustcli.errors import InputError, RobustError
 from robustcli.pipeline.context import Context, Outcome
+from robustcli.runs.capacity import refuse_too_many
 from robustcli.runs.finished import with_other_runs
 from robustcli.runs.ledger import final_rows, runs_in
 from robustcli.runs.maker import RunMaker
@@ -28,11 +29,17 @@ from robustcli.simulators.runs import NO_RESULT
 
 
 def execute(context: Context) -> Outcome:
-    study, design = context.study, read_runs(context, "design")
+    study = context.study
+    if planned := context.directory.provenance("design"):
+        refuse_too_many(study, planned.summary.get("runs"))
+    design = read_runs(context, "design")
     if (table := study.config.simulator.table) is not None:
         notes: list[str] = []
         runs = _look_up(study, design, study.file(table), notes.append)
         return Outcome({"simulations": runs}, _counts(runs), notes, this_time={"made": 0})
+    if not planned:  # the user's own
+        copies = 1 if design["_replication"].any() else study.replications[0]
+        refuse_too_many(study, len(design) * copies)
     design = replicated(study, design)
     with RunMaker(context, study.budget) as maker:
         if context.results_from is not None:

@@ -20,6 +20,7 @@ from robustcli.store.syncing import Syncer
 
 CONFIRM, BROUGHT = "confirm", "brought"  # purposes: to test an answer, and `refine --from`
 _ANY_SEED = -1
+_MOST_NAMES_WITH_UNITS, _MOST_UNITS = 300, 8
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, struct.error)
 _TEXTS: dict[float, str] = {}  # by their codes
 
@@ -134,6 +135,9 @@ class Journal:
         self.failures: dict[bytes, list[str]] = {}  # the status and the error, where known
         self._purposes: dict[bytes, str] = {}
         self.has_seeds = False  # the simulator took one
+        # For each result, the words that followed it, each with a run in which it did.
+        self.units: dict[str, dict[str, str]] = {}
+        self.has_new_units = False  # the next record will hold them all
         self._runs: dict[frozenset[str], dict[bytes, dict[str, float]]] = {}
         self._file: BinaryIO | None = None
         self._syncer = Syncer()
@@ -145,6 +149,7 @@ class Journal:
     def _remember(self, record: Record) -> None:
         inputs, seed, replication = record["inputs"], record["seed"], record["replication"]
         self.has_seeds |= seed is not None and not record.get("copied")
+        self.units = record.get("units", self.units)
         is_plain = self._reading.takes_as_it_is(record)
         if is_plain and isinstance(replication, list):
             keys = run_keys(inputs, _ANY_SEED if seed is None else seed, replication)
@@ -170,6 +175,11 @@ class Journal:
         if purpose := str(record.get("purpose", "")):
             self._purposes.update(dict.fromkeys(keys, purpose))
         self.spent += len(keys) * (purpose != CONFIRM)
+
+    def add_unit(self, name: str, unit: str, run: str) -> None:
+        has_room = name in self.units or len(self.units) < _MOST_NAMES_WITH_UNITS
+        if has_room and len(seen := self.units.setdefault(name, {})) < _MOST_UNITS:
+            seen[unit], self.has_new_units = run, True
 
     def keys_of(
         self, inputs: Mapping[str, Any], seeds: Any, replications: Any
@@ -267,6 +277,8 @@ class Journal:
     ) -> None:
         """`found` is what the record means, if the caller knows."""
         record = record | ({"purpose": self.purpose} if self.purpose else {})
+        if self.has_new_units:
+            record["units"], self.has_new_units = self.units, False
         try:
             if self.is_kept:
                 if series is not None:

@@ -15,7 +15,9 @@ KINDS: tuple[type[SimulatorKind], ...] = (
 )
 
 
-def kind_of(study: Study) -> SimulatorKind:
+def kind_of(study: Study, listed_order: bool = False) -> SimulatorKind:
     return next(
-        kind(study) for kind in KINDS if getattr(study.config.simulator, kind.key) is not None
+        kind(study, listed_order)
+        for kind in KINDS
+        if getattr(study.config.simulator, kind.key) is not None
     )

@@ -9,7 +9,7 @@ from robustcli.grammar.derivation import Derivation, in_order
 from robustcli.grammar.formulas import Formula
 from robustcli.problem.expressions import symbols
 from robustcli.simulators.derived import DerivedSimulator
-from robustcli.simulators.runs import Simulator
+from robustcli.simulators.runs import Batch, Simulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +22,10 @@ class SimulatorKind:
     records_seed_use = False  # a run's result says whether it took its seed
     leaves_folders = False  # from which a run's results can be read again
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, listed_order: bool = False) -> None:
+        """With `listed_order`, a Dakota driver gets its variables as the config lists them."""
         self._study, self._options = study, study.config.simulator
+        self._listed_order = listed_order
 
     @property
     def name(self) -> str:
@@ -47,6 +49,10 @@ class SimulatorKind:
         return False
 
     def warnings(self, design: "pd.DataFrame") -> list[str]:
+        return []
+
+    def check_inputs(self, runs: Batch) -> list[str]:
+        """Raises for a value that would surely be misread, and warns of one that may be."""
         return []
 
     @cached_property

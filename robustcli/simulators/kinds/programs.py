@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,14 @@ import numpy as np
 
 from robustcli import limits
 from robustcli.config.simulator import Results
+from robustcli.grammar.functions import NoValueError
 from robustcli.simulators import dakota
 from robustcli.simulators.command import Beside, CommandSimulator
 from robustcli.simulators.files import command_words, copied_files, data_files
+from robustcli.simulators.kinds import dakota_order
 from robustcli.simulators.kinds.base import SimulatorKind
 from robustcli.simulators.results.folder import INPUTS, STDOUT, ResultFiles
-from robustcli.simulators.runs import Simulator
+from robustcli.simulators.runs import Batch, Simulator
 from robustcli.simulators.source import locate
 from robustcli.simulators.templates import Field, Template, TemplateError
 from robustcli.store.text import read_bytes
@@ -153,7 +156,41 @@ class CommandKind(SimulatorKind):
             strict=not self.reduces,
             keep=options.keep,
             retry_wait=_RETRY_WAIT if options.retry_wait is None else options.retry_wait,
+            variables=dakota_order.by_type(study, self.derivation)
+            if is_dakota and not self._listed_order
+            else None,
         )
+
+    def check_inputs(self, runs: Batch) -> list[str]:
+        """Of values that are wider than their fields in a template."""
+        sized = {
+            (self._source_of(name), field): field in template.packed_fields
+            for name, template in self._templates.items()
+            for field in template.fields
+            if field.width
+        }
+        warnings = []
+        for values in self._values_of(runs) if sized else ():
+            for source, field in list(sized):
+                if len(text := field.text(values[field.name])) > field.width:
+                    cause = f'{source}: {field}: "{text}" does not fit the width of {field.width}'
+                    advice = "give it fewer digits, or a format with an exponent"
+                    if sized.pop((source, field)):
+                        cause += f", and would shift its neighbour; {advice}"
+                        raise self._study.error(("simulator", "templates"), cause)
+                    warnings.append(f"{cause}; if the program reads by columns, {advice}")
+        return warnings
+
+    def _source_of(self, template: str) -> str:
+        sources = self._options.templates.items()
+        return next(source for name, source in sources if Path(name).as_posix() == template)
+
+    def _values_of(self, runs: Batch) -> Iterator[dict[str, Any]]:
+        for run in runs:
+            numbers = {"_seed": run.seed, "_run": run.number, "_replication": run.replication}
+            with contextlib.suppress(NoValueError):  # that run fails, and says why
+                further = self.derivation.of_run(run.inputs)
+                yield run.inputs | further | self._options.parameters | numbers
 
     def warnings(self, design: "pd.DataFrame") -> list[str]:
         """Of factors that reach the program rounded, or perhaps not at all."""
@@ -175,9 +212,8 @@ class CommandKind(SimulatorKind):
                 )
                 error = np.nan_to_num(np.abs(written.to_numpy() - values.to_numpy())).max()
                 if error > _VISIBLE_ROUNDING * np.ptp(values) > 0:
-                    placeholder = "{{" + f"{field.name}:{field.spec}" + "}}"
                     warnings.append(
-                        f"{placeholder} rounds by up to {error / np.ptp(values):.1%}"
+                        f"{field} rounds by up to {error / np.ptp(values):.1%}"
                         " of the factor's range, which the model takes for noise;"
                         " give it more digits"
                     )

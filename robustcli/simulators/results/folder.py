@@ -11,6 +11,7 @@ from robustcli import limits
 from robustcli.errors import InputError
 from robustcli.simulators import dakota
 from robustcli.simulators.outputs import read_outputs, read_results
+from robustcli.simulators.results.given import fits
 from robustcli.simulators.results.series import matched_series, table_series
 from robustcli.simulators.runs import Result
 from robustcli.store.series import Series
@@ -36,6 +37,9 @@ class ResultFiles:
         """The logs and the results."""
         named = (found for name in self._named for found in _matches(folder, name))
         return list(dict.fromkeys([STDOUT, STDERR, *named]))
+
+    def includes(self, name: str) -> bool:
+        return any(fits(name, each) for each in self._named)
 
     @property
     def _named(self) -> list[str]:
