@@ -200,7 +200,7 @@ def test_series_in_what_a_program_prints():
     result = read_results(text, [], {})
     assert result.outputs == {"n": 2, "a.b": 3}
     assert listed(result.series) == {"a.y": [1, 2, 3, 4], "steps.t": [0, 5]}
-    found = matched_series("x 1 1.5D+03\nno x 9 9\nx ** 2\n", [r"^x (?P<n>\S+) (?P<y>[\d.]+)"])
+    found, _ = matched_series("x 1 1.5D+03\nno x 9 9\nx ** 2\n", [r"^x (?P<n>\S+) (?P<y>[\d.]+)"])
     np.testing.assert_equal(listed(found), {"n": [1, math.nan], "y": [1500, 2]})
 
 
@@ -216,7 +216,7 @@ def test_series_in_what_a_program_prints():
 )
 def test_a_table_in_any_layout(tmp_path, text):
     (tmp_path / "out").write_text(text)
-    assert listed(table_series(tmp_path / "out", ["y"])) == {"t": [0, 1], "y": [1.5, 2.5]}
+    assert listed(table_series(tmp_path / "out", ["y"])[0]) == {"t": [0, 1], "y": [1.5, 2.5]}
 
 
 @pytest.mark.parametrize(

@@ -68,8 +68,30 @@ def test_the_unit_of_a_result_that_becomes_an_output_counts_too(project):
     assert 'unit of "t" differs' in simulate(project, "--set", "outputs=[cost, t]", code=1).err
 
 
+@pytest.mark.parametrize(
+    ("write", "results", "cause"),
+    [
+        ('printf "t,y\\n[s],[$u]\\n0,1\\n" > t.csv', {"table": "t.csv"}, "differs between runs"),
+        ("echo y 5$u", {"series": [r"y (?P<y>[0-9]+)"]}, "differs between runs"),
+        ("echo y 5 $u; echo y 1 V", {"series": [r"y (?P<y>\S+)"]}, 'units "V" and "mV"'),
+    ],
+)
+def test_and_so_does_that_of_a_series(project, write, results, cause):
+    three_runs(project, f"[ $1 = 1 ] && u=V || u=mV\n{write}", results=results)
+    project.configure(outputs={"cost": "max(y)"})
+    assert cause in simulate(project, code=1).err
+
+
+def test_forced_runs_of_a_mended_program_clear_the_units(project):
+    three_runs(project, "echo cost = $1 m$1", version="1")
+    simulate(project, code=1)
+    three_runs(project, "echo cost = $1 m", version="1")
+    project("simulate", "--force")
+    assert "unit" not in project("check").err
+
+
 def test_other_words_after_a_number_get_a_warning(project):
-    three_runs(project, "[ $1 = 1 ] && echo cost = 1 furlong || echo cost = $1 leagues")
+    three_runs(project, "[ $1 = 1 ] && echo cost = 1 T || echo cost = $1 F")
     assert simulate(project).err.count("if these are units") == 1
     assert costs(project) == [1, 2, 3]
 

@@ -84,6 +84,7 @@ def test_outputs(text, value):
         ("TOTAL 1:30", r"TOTAL (\d+)", None),
         ("TOTAL 1.5 -2.5", r"TOTAL (\S+)", 1.5),
         ("TOTAL: -1.5", r"TOTAL\D+([\d.]+)", -1.5),
+        ("TOTAL -1.5", r"TOTAL -?([\d.]+)", 1.5),
         ("TOTAL ----1.5", r"TOTAL\D+([\d.]+)", 1.5),
         ("-1.5e+03 EUR", r"([\d.]+) EUR", -1500),
         ("-1.5 EUR", r"([\d.]+) EUR", -1.5),

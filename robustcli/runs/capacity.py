@@ -8,6 +8,7 @@ from robustcli.sampling.axes import Box
 _PER_RUN, _PER_FACTOR = 700, 65
 _PER_OUTPUT, _PER_NAME = 60, 60  # the runs of a vectorized call share the outputs' names
 _FOR_WORKERS = 100_000_000
+_FOR_THE_DESIGN = 350_000_000  # libraries and threads that stay after it is made
 _TOO_LITTLE_TO_ASK = 50_000_000
 _ADVISED = 0.8  # of the runs that fit now, as the free memory varies
 
@@ -23,7 +24,8 @@ def refuse_too_many(study: Study, runs: int | None = None) -> None:
         return
     room, source = available()
     if (needed := runs * each + _FOR_WORKERS) > room:
-        fitting = int(max(_ADVISED * (room - _FOR_WORKERS), _TOO_LITTLE_TO_ASK - 1) / each)
+        left = room - _FOR_WORKERS - _FOR_THE_DESIGN
+        fitting = int(max(_ADVISED * left, _TOO_LITTLE_TO_ASK - 1) / each)
         fitting -= fitting % 10 ** max(len(str(fitting)) - 2, 0)
         raise study.error(
             ("design",),

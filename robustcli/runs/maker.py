@@ -37,7 +37,7 @@ class RunMaker:
         self._reading = reading_of(context)
         self.journal: Journal = open_journal(context, self._reading)
         if context.repeat_runs:
-            self.journal.units = {}
+            self.journal.forget_units()
         self._kind, self._has_warned = kind_of(context.study), False
         self._warned: set[str] = set()
         self._units_seen = 0

@@ -5,7 +5,7 @@ from robustcli.errors import RobustError
 from robustcli.runs.reading import StudyReading
 from robustcli.runs.tables import describe
 from robustcli.simulators.kinds import kind_of
-from robustcli.simulators.results.units import is_known
+from robustcli.simulators.results.units import conflicting
 from robustcli.simulators.runs import Result, Run
 from robustcli.store.journal import Journal
 
@@ -26,12 +26,11 @@ def changing_units(study: Study, journal: Journal) -> list[str]:
     for name in kind.derivation.results:
         if len(seen := journal.units.get(name, {})) < 2:
             continue
-        sure = [unit for unit in seen if not unit or is_known(unit)]
+        sure = conflicting(seen)
         first, second, *_ = (
-            (f'"{unit}"' if unit else "nothing") + f" at {seen[unit]}"
-            for unit in (sure if len(sure) > 1 else seen)
+            (f'"{unit}"' if unit else "nothing") + f" at {seen[unit]}" for unit in sure or seen
         )
-        if len(sure) > 1:
+        if sure:
             raise RobustError(
                 f'{kind.name}: the unit of "{name}" differs between runs: {first}, and {second}.'
                 " Have the program print one unit; if robustcli does not notice that edit, run"

@@ -13,14 +13,14 @@ from robustcli.simulators.identity import keeps_listed_order
 from robustcli.simulators.kinds import dakota_order, kind_of
 from robustcli.simulators.own_code import is_own
 from robustcli.simulators.results.given import fits
-from robustcli.simulators.source import parsed
+from robustcli.simulators.source import locate, parsed
 
 _MOST_SCRIPT_BYTES = 1_000_000
 _SCRIPTS = (".sh", ".bash", ".py", ".pl", ".rb", ".r", ".m", ".jl", ".awk", ".tcl", ".lua", ".js")
 _PROGRAMS = (*_SCRIPTS, ".bat", ".cmd", ".ps1", ".exe", ".jar")
 _PATH = re.compile(r"[\w.+/\\-]+")
 _COMMENT = re.compile(r"^\s*(?:#|%\s|::|(?i:rem)\s).*|\s#\s.*", re.MULTILINE)
-_REDIRECTION = re.compile(r""">\s*(?:"(?:\$\([^)]*\)|[^"\n])*"|[^\s"])+""")
+_REDIRECTION = re.compile(r""">\s*(?:"(?:\$\([^)]*\)|[^"\n])*+"|[^\s"])+""")
 _SHELL = re.compile(rb"#!.*\b(?:ba|da|k|z)?sh\b")
 _SEPARATORS = (";", "&&", "||", "|")
 
@@ -90,12 +90,12 @@ def _of_unwatched(study: Study) -> Iterator[str]:
     words = " ".join([*(w for step in options.commands for w in step), *options.env.values()])
     waiting = [("the command", file) for file in _programs_in(words, [folder], _SCRIPTS)]
     for script in dict.fromkeys([*code, *filter(_is_program, data), *decks]):
-        if script.is_relative_to(folder):
+        if "site-packages" not in script.parts:
             waiting += [(script.name, file) for file in _named_by(script, folder)]
     unwatched: dict[str, list[str]] = {}
     for source, file in waiting:
         name = Path(os.path.relpath(file, folder)).as_posix()
-        if file not in known and not any(fits(name, each) for each in own):
+        if file not in known and not is_own(file) and not any(fits(name, each) for each in own):
             known.add(file)
             unwatched.setdefault(source, []).append(name)
             if _is_program(file):
@@ -112,15 +112,18 @@ def _named_by(script: Path, folder: Path) -> list[Path]:
     """Programs, and other files that it reaches by a path and is not seen to write."""
     places, data = [script.parent, folder], _head(script, _MOST_SCRIPT_BYTES)
     if script.suffix == ".py":
-        return _programs_in(" ".join(_strings_in(script)), places)
+        modules = locate(f"{script}:main", folder).files().values() if data else ()
+        imported = [file.resolve() for file in modules]
+        return [*imported, *_programs_in(" ".join(_strings_in(script)), places)]
     if b"\0" in data:
         return []
     text = _COMMENT.sub("", data.decode(errors="replace"))
     written = _files_in(_PATH.findall(" ".join(_REDIRECTION.findall(text))), places)
     paths = (word for word in _PATH.findall(text) if "/" in word.removeprefix("./"))
     read = (f for f in _files_in(list(paths), places) if f not in written and f.suffix != ".log")
-    # MATLAB calls a file by its stem.
-    return [*_programs_in(text, places, (".m",) * (script.suffix == ".m")), *read]
+    # MATLAB and Python name a file by its stem.
+    suffixes = (".m",) * (script.suffix == ".m") + (".py",) * bool(re.match(rb"#!.*python", data))
+    return [*_programs_in(text, places, suffixes), *read]
 
 
 def _strings_in(script: Path) -> Iterator[str]:

@@ -101,7 +101,8 @@ class CommandSimulator(Simulator):
         if name.startswith(".") or found is None:
             cause = f'there is no program "{name}" beside the config or on the PATH'
             raise InputError(cause + windows.advice_on(name))
-        return [os.path.abspath(found)]
+        found = os.path.abspath(found)
+        return windows.launcher(Path(found)) if windows.is_windows() else [found]
 
     def folder_name(self, run: Run) -> str:
         key = repr((self.identity, sorted(run.inputs.items()), run.seed, run.replication))

@@ -8,7 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from robustcli.simulators.results.numerals import more_of_number, number_around, whole_number
+from robustcli.simulators.results.numerals import (
+    end_of_number,
+    more_of_number,
+    number_around,
+    whole_number,
+)
 from robustcli.simulators.results.numerals import parse_number as parse_number
 from robustcli.simulators.results.series import flattened
 from robustcli.simulators.results.units import unit_after
@@ -125,8 +130,9 @@ def _last_match(pattern: str, text: str) -> _Said | None:
     if failure:
         return _Said(failure[1])
     whole = whole_number(last, group)
-    end = last.end(group) + len(whole.rpartition(last[group])[2] if last[group] else "")
-    return _Said(number_around(last, group) or whole, unit_after(text, end))
+    return _Said(
+        number_around(last, group) or whole, unit_after(text, end_of_number(last, group, whole))
+    )
 
 
 def _json_values(text: str) -> Iterator[tuple[int, str, Any]]:

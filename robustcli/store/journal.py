@@ -137,7 +137,7 @@ class Journal:
         self.has_seeds = False  # the simulator took one
         # For each result, the words that followed it, each with a run in which it did.
         self.units: dict[str, dict[str, str]] = {}
-        self.has_new_units = False  # the next record will hold them all
+        self._has_new_units = False  # the next record will hold them all
         self._runs: dict[frozenset[str], dict[bytes, dict[str, float]]] = {}
         self._file: BinaryIO | None = None
         self._syncer = Syncer()
@@ -179,7 +179,11 @@ class Journal:
     def add_unit(self, name: str, unit: str, run: str) -> None:
         has_room = name in self.units or len(self.units) < _MOST_NAMES_WITH_UNITS
         if has_room and len(seen := self.units.setdefault(name, {})) < _MOST_UNITS:
-            seen[unit], self.has_new_units = run, True
+            seen[unit], self._has_new_units = run, True
+
+    def forget_units(self) -> None:
+        """For when the runs are made again."""
+        self.units, self._has_new_units = {}, bool(self.units)
 
     def keys_of(
         self, inputs: Mapping[str, Any], seeds: Any, replications: Any
@@ -277,8 +281,8 @@ class Journal:
     ) -> None:
         """`found` is what the record means, if the caller knows."""
         record = record | ({"purpose": self.purpose} if self.purpose else {})
-        if self.has_new_units:
-            record["units"], self.has_new_units = self.units, False
+        if self._has_new_units:
+            record["units"], self._has_new_units = self.units, False
         try:
             if self.is_kept:
                 if series is not None:

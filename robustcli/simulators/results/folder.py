@@ -53,17 +53,19 @@ class ResultFiles:
             if self.fail_on is not None:
                 self._look_for_failure(folder, self.fail_on)
             text = "\n".join(self._text(folder, name) for name in self.files)
-            series = matched_series(text, self.series) if self.series else {}
+            series, units = matched_series(text, self.series) if self.series else ({}, {})
             if self.table is not None:
-                series |= self._table(folder, self.table, names)
-        except _UnreadableError as error:
+                columns, their_units = self._table(folder, self.table, names)
+                series, units = series | columns, units | their_units
+        except (_UnreadableError, InputError) as error:
             return Result("failed", error=str(error))
         if self.speaks_dakota and not patterns and not series:
             return dakota.read_results(text, names)
         if not strict:
             result = read_results(text, [name for name in names if name not in series], patterns)
             lists = result.series if isinstance(result.series, Series) else Series({})
-            return replace(result, series=Series({**lists, **series}) or None)
+            units = (result.units or {}) | units
+            return replace(result, series=Series({**lists, **series}) or None, units=units)
         result = read_outputs(text, names, patterns)
         if self.files == (STDOUT,) and not text.strip():
             advice = "if it writes a file, name that in simulator.results.file"
@@ -84,7 +86,9 @@ class ResultFiles:
                 raise _UnreadableError(f"the program wrote no {name}") from None
         return "\n".join(texts)
 
-    def _table(self, folder: str, name: str, needed: Sequence[str]) -> dict[str, object]:
+    def _table(
+        self, folder: str, name: str, needed: Sequence[str]
+    ) -> tuple[dict[str, object], dict[str, str]]:
         if len(paths := _paths(folder, name)) > 1:
             raise _UnreadableError(f"{name} fits {len(paths)} files, and a table is one")
         if not os.path.exists(paths[0]):

@@ -25,6 +25,7 @@ _MORE = re.compile(
     re.VERBOSE,
 )
 _MINUS = re.compile(r"(?<![^\s=:(\[])[-\u2212]")  # and not a dash after a word or another dash
+_WILDCARD = re.compile(r"(?:\\[DW]|(?<!\\)\.|\[\^[^\]]*\])[*+]\??\(")
 _LONGEST_NUMBER = 40
 _GREEDY = re.compile(r"(?<!\\)\.[*+]\(")
 
@@ -54,6 +55,11 @@ def number_around(match: re.Match[str], group: int) -> str | None:
     return cut[0] if cut else None
 
 
+def end_of_number(match: re.Match[str], group: int | str, whole: str) -> int:
+    """Where the text that `whole_number` gave ends."""
+    return match.end(group) + len(whole.partition(match[group])[2] if match[group] else "")
+
+
 def whole_number(match: re.Match[str], group: int | str) -> str:
     """A group's text, with any part of its number that the pattern cut off."""
     text, (start, end) = match.string, match.span(group)
@@ -69,6 +75,7 @@ def whole_number(match: re.Match[str], group: int | str) -> str:
         if rest and not (rest[0].startswith(",") and "." in found):
             found, end = found + rest[0], rest.end()
         found += more_of_number(text, end)
-    # `\D+` before the group takes the sign. A dash that the pattern spells out is none.
-    is_negative = start and _MINUS.match(text, start - 1) and "-(" not in match.re.pattern
-    return "-" + found if is_negative else found
+    # A search passes over the sign, and so does `\D+`. A pattern that spells it out means to.
+    is_negative = start and _MINUS.match(text, start - 1)
+    is_lost = is_negative and (start == match.start() or _WILDCARD.search(match.re.pattern))
+    return "-" + found if is_lost else found

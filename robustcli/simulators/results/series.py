@@ -4,14 +4,15 @@ import contextlib
 import math
 import re
 from array import array
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from robustcli import limits
 from robustcli.errors import InputError
-from robustcli.simulators.results.numerals import parse_number, whole_number
+from robustcli.simulators.results.numerals import end_of_number, parse_number, whole_number
+from robustcli.simulators.results.units import conflicting, unit_after
 
 _MOST_ROWS_ABOVE_HEADER = 100
 _LISTS = (list, tuple, deque, array)
@@ -73,24 +74,31 @@ def as_series(value: Any) -> Any:
     return None
 
 
-def matched_series(text: str, patterns: Sequence[str]) -> dict[str, Any]:
+def matched_series(text: str, patterns: Sequence[str]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The series, and their units. Raises InputError if the unit changes within one."""
     found: dict[str, Any] = {}
+    words: defaultdict[str, set[str]] = defaultdict(set)
     for pattern in (re.compile(each, re.MULTILINE) for each in patterns):
         own = {name: array("d") for name in pattern.groupindex}
         for match in pattern.finditer(text):
             for name, values in own.items():
                 if match[name] is not None:
-                    values.append(parse_number(whole_number(match, name)))
+                    values.append(parse_number(whole := whole_number(match, name)))
+                    if values[-1] and math.isfinite(values[-1]):
+                        words[name].add(unit_after(text, end_of_number(match, name, whole)))
         found |= own
-    return found
+    for name, seen in words.items():
+        if units := conflicting(sorted(seen)):
+            raise InputError(f'the series "{name}" has the units "{units[0]}" and "{units[1]}"')
+    return found, {name: min(seen) for name, seen in words.items() if len(seen) == 1}
 
 
-def table_series(path: Path, needed: Collection[str]) -> dict[str, Any]:
-    """Each column of numbers. Raises InputError, also for a fault in a column that is `needed`."""
+def table_series(path: Path, needed: Collection[str]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Each column of numbers, and their units. Raises InputError, also for a `needed` column."""
     from robustcli.store.grids import grids
     from robustcli.store.tables import Table
 
-    best: tuple[list[str], int, Any] | None = None
+    best: tuple[list[str], list[str], int, Any] | None = None
     for grid in grids(path):
         if (head := _header(grid.rows())) and (best is None or len(head[0]) > len(best[0])):
             best = *head, grid
@@ -98,7 +106,7 @@ def table_series(path: Path, needed: Collection[str]) -> dict[str, Any]:
                 break
     if best is None:
         raise InputError(f"{path}: has no row of names with numbers below it")
-    header, first, grid = best
+    header, units, first, grid = best
     rows = [row for row in grid.rows() if row[0] >= first and _is_data(_texts(row[1]), header)]
     if wide := next((row for row in rows if len(_texts(row[1])) > len(header)), None):
         raise InputError(f"{path}: row {wide[0]}: has more cells than there are column names")
@@ -112,7 +120,7 @@ def table_series(path: Path, needed: Collection[str]) -> dict[str, Any]:
         except InputError:
             if name in needed:
                 raise
-    return found
+    return found, {name: unit_after(unit, 0) for name, unit in zip(header, units, strict=False)}
 
 
 def _texts(cells: Sequence[Any]) -> list[str]:
@@ -130,8 +138,8 @@ def _is_number(text: str) -> bool:
     return not math.isnan(parse_number(text.replace(",", "."))) or bool(_NOT_FINITE.fullmatch(text))
 
 
-def _header(rows: Iterator[tuple[int, Sequence[Any]]]) -> tuple[list[str], int] | None:
-    """The names, and the first row of numbers. A title may come before, and units between."""
+def _header(rows: Iterator[tuple[int, Sequence[Any]]]) -> tuple[list[str], list[str], int] | None:
+    """The names, any units below them, and the first row of numbers. A title may come before."""
     above: list[list[str]] = []
     for _, (number, cells) in zip(range(_MOST_ROWS_ABOVE_HEADER), rows, strict=False):
         texts = _texts(cells)
@@ -142,7 +150,7 @@ def _header(rows: Iterator[tuple[int, Sequence[Any]]]) -> tuple[list[str], int] 
         elif any(map(_is_number, texts)):
             if fitting := [each for each in above if len(each) == len(texts)]:
                 has_units = len(fitting) > 1 and _are_units(fitting[-1])
-                return fitting[-1 - has_units], number
+                return fitting[-1 - has_units], fitting[-1] if has_units else [], number
             continue
         above.append(texts)
     return None
