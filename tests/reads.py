@@ -17,6 +17,7 @@ from robustcli.store.run_directory import RunDirectory, file_name
 _FILE_LOGS = []
 # What these read decides whether to refuse a study or to skip some work, and never a result.
 _HARMLESS = {"_refuse_many_cells", "check_domain", "_needs_quadrature", "_lost_journal", "_routes"}
+_HARMLESS |= {"refuse_too_many", "keeps_listed_order"}
 _FACTS = {
     "is_random",
     "constant",

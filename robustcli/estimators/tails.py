@@ -12,6 +12,7 @@ from robustcli.estimators.base import Estimator, Linearization
 from robustcli.estimators.quadrature import Quadrature
 from robustcli.estimators.quantity import Quantity
 from robustcli.metamodels.noise import Scatter
+from robustcli.problem.events import Junction
 from robustcli.problem.measures import Weighting
 from robustcli.problem.statistics import Statistic
 from robustcli.problem.tails import Reduced
@@ -22,6 +23,7 @@ from robustcli.surrogates.linked import Linked
 _SHIFTS = np.linspace(-5, 5, 21)
 _MOST_RESAMPLED_VALUES = 4_000_000
 _FEWEST_RESAMPLES = 50
+_NEAREST, _FAR = 6, 2.0  # scenarios, and standard errors
 _ROUNDING = 1e-15  # of a probability
 
 
@@ -151,12 +153,37 @@ class TailEstimator(Estimator):
         found = [self.reduce(table[:, own], weights[own] / weights[own].sum())[0] for own in parts]
         return float(np.std(found, ddof=1) / np.sqrt(len(found)))
 
+    def _error_of_limits(self, point: Floats) -> float:
+        """A limit that seems never to decide has no weight in the linearization, but may truly.
+
+        So each is moved by its own error where it comes nearest, and the excess effect is added.
+        """
+        margin, event = self._noisy, self.quantity.event
+        if not isinstance(event, Junction) or not isinstance(margin, Linked):
+            return 0.0
+        rows = [part.at(self.conditions).table(point[None]) for part in margin.parts]
+        whole, squares = margin.link.value(rows), 0.0
+        level = float(self.reduce(whole)[0][0])
+        edge = 0.0 if self.statistic.measure.is_probability else level
+
+        def effect(tables: list[Floats]) -> float:
+            return float(np.abs(self.reduce(np.vstack(tables))[0] - level).max()) / _FAR
+
+        for at, part in enumerate(margin.parts):
+            nearest = self.conditions[np.argsort(np.abs(rows[at][0] - edge))[:_NEAREST]]
+            roots = [part.error_root(point[None], each[None], np.ones(1)) for each in nearest]
+            shift = _FAR * np.sqrt(np.mean([(root**2).sum() for root in roots]))
+            moved = ([*rows[:at], rows[at] + each, *rows[at + 1 :]] for each in (shift, -shift))
+            squares += effect([margin.link.value(each) for each in moved]) ** 2
+        shift = _FAR * np.linalg.norm(self.surrogate_root(point[None]))
+        return float(np.sqrt(max(squares - effect([whole + shift, whole - shift]) ** 2, 0)))
+
     def other_error(self, point: Floats) -> float:
-        """From the finite rule, and from the estimated size of the noise."""
+        """From the finite rule, a joint event's other limits, and the size of the noise."""
         if self.statistic.measure.needs == "cells":
             return 0.0
         if not (scatters := self.quantity.scatters.values()):
-            return self.rule_error(point)
+            return float(np.hypot(self.rule_error(point), self._error_of_limits(point)))
         centre = np.concatenate([point, self.rule.scenarios.weights @ self.conditions])[None]
         log_error = max(each.log_variance.standard_error(centre)[0] for each in scatters)
         wider = replace(self.quantity, noise_factor=float(np.exp(0.5 * log_error)))

@@ -80,6 +80,12 @@ def _factor_names(study: Study) -> dict[str, Any]:
     return {**factors, **facts, **dakota_order(study), **_of_categories(study)}
 
 
+def _of_other_runs(study: Study) -> dict[str, Any]:
+    """A run from elsewhere is split into the nearest decision and its error."""
+    has_others = study.budget is not None or study.config.design.start is not None
+    return _factor_names(study) | (study.settings("decisions") if has_others else {})
+
+
 def _of_categories(study: Study) -> dict[str, Any]:
     values = {name: by_text for name, (_, by_text) in study.properties.items()}
     facts = {"the categories": {n: list(own) for n, own in study.categories.items()}}
@@ -97,7 +103,7 @@ def _of_first_runs(study: Study) -> dict[str, Any]:
         return _of_design(study)
     simulator = journal_names(study, study.config.simulator.version)[0]
     known = {"the simulator": simulator, "the first design's size": study.points}
-    return _of_design(study) | known | study.settings("outputs", "formulas", "simulator.inputs")
+    return _of_design(study) | known | study.settings("outputs", *_SIMULATOR)
 
 
 def _start_hash(study: Study) -> dict[str, str]:
@@ -188,7 +194,7 @@ _STAGES = [
         ("design",),
         ("simulations",),
         ("seed", "outputs", "budget", "design.start", *_SIMULATOR, *_REPLICATIONS),
-        derived=_factor_names,
+        derived=_of_other_runs,
         files=lambda study: _simulator_files(study) | _start_hash(study),
         swappable=True,
         unfinished_because=_runs_without_result,
