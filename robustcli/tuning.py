@@ -189,6 +189,16 @@ class BudgetTuning:
     borne_out = 1.5  # the most surprise at which fresh runs confirm a model
 
 
+class FrontierTuning:
+    """Several objectives. Each is counted in shares of its range on the frontier."""
+
+    # All by judgement, and checked on `frontiers`.
+    least_range = 1e-3  # of an objective's spread over the decisions
+    least_trade_off = 1e-3  # the least gain in one objective that is worth a loss of 1 in another
+    smoothing = 1e-3  # of the maximum over the objectives
+    probes_per_objective = 3  # the points within a frontier at which it is judged
+
+
 class WarningThresholds:
     """When a user is warned. They change no number in a table."""
 

@@ -21,7 +21,9 @@ NUMERICS = [
     "estimators",
     "solver",
     "inference",
+    "frontiers",
     "sequential",
+    "settling",
 ]
 OUTER = [
     "store",

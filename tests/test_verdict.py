@@ -14,7 +14,7 @@ from robustcli.metamodels.kernels import KERNELS
 from robustcli.metamodels.kriging import Kriging
 from robustcli.metamodels.stretch import Stretch
 from robustcli.sequential.forecasts import standardized, surprise
-from robustcli.sequential.learning import Learning, Question, Term
+from robustcli.settling.learning import Learning, Question, Term
 from robustcli.surrogates.joint import JointSurrogate
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}

@@ -46,7 +46,8 @@ def most_runs(study: Study) -> int:
         * options.runs
         * (bool(study.uncertain_factors) and not is_noisy)
     )
-    return len(neighbour_offsets(decision_box(study), options.neighbours)) * each
+    places = len(neighbour_offsets(decision_box(study), options.neighbours))
+    return (places + (study.baseline is not None)) * each
 
 
 def _results(statistic: Statistic, outputs: dict[str, Floats]) -> Floats:

@@ -13,8 +13,9 @@ from robustcli.pipeline.facts import is_settling
 from robustcli.sequential.local_model import LocalModel, SequentialSettings
 from robustcli.sequential.policies import policy_for
 from robustcli.sequential.policy import Policy, Proposal
-from robustcli.sequential.settling import SettlingPolicy
 from robustcli.sequential.state import SearchState
+from robustcli.sequential.whole_frontier import ParEgoPolicy
+from robustcli.settling.policy import FrontierSettlingPolicy, SettlingPolicy
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,9 @@ def policy_of(first: Observations, options: Refine, settles: bool = False) -> Po
     fit, allowed = fit_settings(first, settles), allowed_of(study, first.box)
     local = LocalModel(first.data, study.problem, quadrature_of(study), fit, settings)
     if not settles:
-        return policy_for(local, allowed)
-    return SettlingPolicy(local, allowed, tolerance_of(study), study.config.bootstrap.confidence)
+        return (ParEgoPolicy if study.problem.others else policy_for)(local, allowed)
+    policy = FrontierSettlingPolicy if study.problem.others else SettlingPolicy
+    return policy(local, allowed, tolerance_of(study), study.config.bootstrap.confidence)
 
 
 def reason_to_stop(step: Proposal, options: Refine, seconds: float) -> str:

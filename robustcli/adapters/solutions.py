@@ -16,7 +16,7 @@ from robustcli.estimators.model import Model
 from robustcli.pipeline.context import Context
 from robustcli.pipeline.facts import is_refined
 from robustcli.problem.expressions import evaluate
-from robustcli.problem.problem import Problem
+from robustcli.problem.problem import Criterion, Problem
 from robustcli.runs.tables import coded, factor_columns, matrix
 from robustcli.sampling.streams import stream
 from robustcli.simulators.identity import is_random
@@ -76,9 +76,16 @@ def points_of(model: Model, frame: pd.DataFrame, study: Study | None = None) -> 
 
 
 def solutions_frame(
-    study: Study, model: Model, solutions: Sequence[Solution], extra: Sequence[Any] = ()
+    study: Study,
+    model: Model,
+    solutions: Sequence[Solution],
+    extra: Sequence[Any] = (),
+    objective: Criterion | None = None,
 ) -> pd.DataFrame:
-    """Decisions, statistics (the study's and `extra`), `_objective` and `_feasible`."""
+    """Decisions, statistics (the study's and `extra`), `_objective` and `_feasible`.
+
+    Several objectives have a column each, and the `objective` that stands in for them.
+    """
     points = np.reshape(
         [solution.point for solution in solutions], (len(solutions), len(model.box))
     )
@@ -88,7 +95,9 @@ def solutions_frame(
     columns = decision_columns(study, model, points)
     for statistic in statistics:
         columns[str(statistic)] = np.array([each[statistic][0] for each in symbols])
-    objective = study.problem.objective.expression
-    columns["_objective"] = np.array([evaluate(objective, each)[0] for each in symbols])
+    for own in study.problem.objectives if study.problem.others else ():
+        columns.setdefault(own.text, np.array([evaluate(own.expression, s)[0] for s in symbols]))
+    expression = (objective or study.problem.objective).expression
+    columns["_objective"] = np.array([evaluate(expression, each)[0] for each in symbols])
     columns["_feasible"] = np.array([solution.feasible for solution in solutions], dtype=bool)
     return pd.DataFrame(columns)

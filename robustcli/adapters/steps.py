@@ -28,6 +28,7 @@ def logged(study: Study, step: Proposal) -> dict[str, Any]:
         study, dict(zip(study.free_decisions, step.best[:, None], strict=True)), 1
     )
     trace = {name: columns[name].item(0) for name in study.config.decisions}
+    trace |= {name: level for name, level in step.objectives.items() if name not in trace}
     trace |= {"_objective": step.objective, "_feasible": step.is_feasible}
     trace |= {"_criterion": step.criterion, "_gain": step.gain}
     for name, low, high in zip(study.free_decisions, *ends_of(study, step.state), strict=True):

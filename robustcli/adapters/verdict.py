@@ -1,5 +1,6 @@
 """The verdict on an answer, with its reason and its advice in the study's own names."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.estimators.model import Model, surfaces_of
+from robustcli.frontiers.scaling import Scaling
 from robustcli.inference.decision_intervals import Resampled
 from robustcli.inference.extrapolation import Unseen, unseen
 from robustcli.inference.verdict import Doubt, Tolerance, doubt_of, trusted_share
@@ -14,6 +16,8 @@ from robustcli.latent.links import Step
 from robustcli.pipeline.facts import budget_of, is_refined, table_of_runs
 from robustcli.problem.expressions import statistics_in
 from robustcli.problem.statistics import Statistic
+from robustcli.sampling.streams import stream
+from robustcli.settling.examination import Examiner
 from robustcli.surrogates.linked import LinkedResponse
 
 _RATES = 0.5, 1.5  # the powers of the number of runs by which errors fall: if rough, and if smooth
@@ -32,8 +36,39 @@ def verdict_of(
     """`fit` is that stage's summary."""
     confidence = study.config.bootstrap.confidence
     doubt = doubt_of(found, study.problem, tolerance_of(study), confidence, is_feasible)
+    return _verdict(study, model, found, doubt, fit)
+
+
+def verdict_on_frontier(
+    study: Study,
+    model: Model,
+    scaling: Scaling,
+    points: Floats,
+    levels: Floats,
+    fit: dict[str, Any],
+) -> dict[str, Any]:
+    """That of the part which is in most doubt."""
+    rng, confidence = stream(study.config.seed, "probes"), study.config.bootstrap.confidence
+    examined = Examiner(model, tolerance_of(study), confidence, rng).along(scaling, points, levels)
+    verdicts = [
+        _verdict(replace(study, problem=each.problem), model, each.found, each.doubt, fit, True)
+        for each in examined
+        if each.doubt.is_feasible or not any(other.doubt.is_feasible for other in examined)
+    ]
+    worst = max(verdicts, key=lambda each: (each["_verdict"] != "settled", each["_regret"]))
+    return worst | {"_regret": max(each["_regret"] for each in verdicts)}
+
+
+def _verdict(
+    study: Study,
+    model: Model,
+    found: Resampled,
+    doubt: Doubt,
+    fit: dict[str, Any],
+    is_of_frontier: bool = False,
+) -> dict[str, Any]:
     gap, share = unseen(found), trusted_share(model)
-    words = _Words(study, model, found, doubt, fit)
+    words = (_FrontierWords if is_of_frontier else _Words)(study, model, found, doubt, fit)
     is_settled = doubt.is_settled(share) and gap is None and not fit.get("is_narrowed")
     if is_settled:
         reason, advice = words.settled()
@@ -82,13 +117,24 @@ class _Words:
             ]
             advice = f"Ease the limit on {' or '.join(broken) or problem.constraints[0].text}"
             return reason, advice + f", or widen {bounds}" * bool(bounds)
-        reason = (
-            f"With {self._level}, no decision is better by more than {self._doubt.regret:.2g} in"
-            f" {problem.objective.text}, within the tolerance of {self._doubt.tolerance:.3g}"
-        )
+        reason = f"With {self._level}, {self._nothing_better()}"
         reason += ", and the limits hold" * bool(problem.constrained_statistics)
         more = f", but the answer lies on {bounds}, so a wider range may gain more" * bool(bounds)
         return reason, f"No more runs are needed{more}"
+
+    def _nothing_better(self) -> str:
+        return (
+            f"no decision is better by more than {self._doubt.regret:.2g} in"
+            f" {self._study.problem.objective.text}, within the tolerance of"
+            f" {self._doubt.tolerance:.3g}"
+        )
+
+    def _maybe_better(self) -> str:
+        return (
+            f"Another decision may be better by up to {self._doubt.regret:.2g} in"
+            f" {self._study.problem.objective.text}, and the tolerance is"
+            f" {self._doubt.tolerance:.3g}"
+        )
 
     def unseen(self, gap: Unseen) -> tuple[str, str]:
         text = self._study.problem.criteria[gap.function].text
@@ -124,10 +170,7 @@ class _Words:
         elif function:
             reason = f"The answer may truly break {problem.constraints[function - 1]}"
         else:
-            reason = (
-                f"Another decision may be better by up to {doubt.regret:.2g} in {criterion.text},"
-                f" and the tolerance is {doubt.tolerance:.3g}"
-            )
+            reason = self._maybe_better()
         statistics = statistics_in(criterion.expression) or problem.statistics
         return reason, self._remedy(statistics, max(shortfall, 1.2), function == 0)
 
@@ -161,6 +204,25 @@ class _Words:
             else f"budget: {self._runs + count}"
         )
         return f"make about {count:,} more runs with {key}"
+
+
+class _FrontierWords(_Words):
+    def _at_bounds(self) -> str:
+        return ""  # a frontier's ends usually are
+
+    def _shares(self) -> tuple[str, str]:
+        regret = float(f"{100 * self._doubt.regret:.2g}")
+        return f"{regret:g}% of the objectives' ranges", f"{100 * self._doubt.tolerance:.3g}%"
+
+    def _nothing_better(self) -> str:
+        regret, tolerance = self._shares()
+        return f"no decision beats the frontier by more than {regret}, within the tolerance of {tolerance}"
+
+    def _maybe_better(self) -> str:
+        regret, tolerance = self._shares()
+        return (
+            f"A decision may beat the frontier by up to {regret}, and the tolerance is {tolerance}"
+        )
 
 
 def _difficulty(model: Model, output: str) -> str:

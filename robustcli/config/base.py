@@ -31,6 +31,17 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def rejoined(items: list[Any]) -> list[tuple[int, str]]:
+    """In `[f(y, 0.95) <= 9]` YAML sees two items; an open bracket shows that they are one."""
+    joined: list[tuple[int, str]] = []
+    for index, item in enumerate(items):
+        if joined and joined[-1][1].count("(") > joined[-1][1].count(")"):
+            joined[-1] = (joined[-1][0], f"{joined[-1][1]}, {item}")
+        else:
+            joined.append((index, str(item)))
+    return joined
+
+
 Numeric = BeforeValidator(_not_boolean)
 AnyCase = BeforeValidator(lowercase)
 OneOrMore = BeforeValidator(as_list)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from robustcli import limits
+from robustcli.config.factors import Decision
 from robustcli.config.histories import Listed, Observed
 from robustcli.config.issues import Issues, Key
 from robustcli.config.simulator import formulas_by_name
@@ -113,6 +114,8 @@ def check_combinations(study: Study, issues: Issues) -> None:
         issues.add(("bootstrap", "method"), cause)
     if config.simulator.table is None:
         _check_size(study, issues)
+    _check_objectives(study, issues)
+    _check_baseline(study, issues)
     _check_budget(study, issues)
     _check_command(study, issues)
     _check_fit(study, issues)
@@ -122,6 +125,54 @@ def check_combinations(study: Study, issues: Issues) -> None:
     for section in ("refine", "confirm"):
         if getattr(config, section) is not None and config.simulator.table is not None:
             issues.add((section,), "makes new runs, so it needs a `python` or `command` simulator")
+
+
+def _check_objectives(study: Study, issues: Issues) -> None:
+    config, given = study.config, study.config.pareto.model_fields_set
+    if not study.problem.others:
+        if "points" in given:
+            cause = "is for several objectives; with one, the frontier has `thresholds`"
+            issues.add(("pareto", "points"), cause)
+        return
+    for key in sorted(given - {"points"}):
+        issues.add(("pareto", key), "is for one objective; with several, the frontier has `points`")
+    if not isinstance(config.optimize.tolerance, str):
+        cause = "must be a percentage with several objectives; it is taken of each one's range"
+        issues.add(("optimize", "tolerance"), cause)
+    if config.optimize.ambiguity.method == "ball":
+        issues.add(("optimize", "ambiguity", "method"), "is for one objective; use exact")
+    if config.refine is not None and config.refine.domain_reduction:
+        cause = "closes in on one optimum, and would lose the frontier of several objectives"
+        issues.add(("refine", "domain_reduction"), cause)
+
+
+def _check_baseline(study: Study, issues: Issues) -> None:
+    if (baseline := study.config.baseline) is None:
+        return
+    decisions = study.config.decisions
+    if lacking := study.in_order([name for name in study.free_decisions if name not in baseline]):
+        issues.add(
+            ("baseline",), f"needs a value for every decision, and lacks {', '.join(lacking)}"
+        )
+    for name, value in baseline.items():
+        if name not in decisions:
+            issues.add(("baseline", name), "is not a decision" + suggestion(name, decisions))
+        elif cause := _unusable(decisions[name], value):
+            issues.add(("baseline", name), cause)
+
+
+def _unusable(decision: Decision, value: float | str) -> str:
+    """Today's value may lie outside the bounds, or between the stock sizes."""
+    if names := decision.categories:
+        cause = f'"{value}" is not among its values' + suggestion(str(value), names)
+        return cause * (str(value) not in names)
+    if isinstance(value, str):
+        return f'expected a number, found "{value}"'
+    if decision.constant not in (None, value):
+        return f"the study fixes it at {decision.constant:.12g}, so the model knows no other value"
+    if decision.whole and value % 1:
+        return "must be a whole number, as the decision is"
+    return "must be above 0 on a log scale" * (decision.scale == "log" and value <= 0)
 
 
 def _check_budget(study: Study, issues: Issues) -> None:

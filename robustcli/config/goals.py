@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from robustcli.config.base import as_list
+from robustcli import limits
+from robustcli.config.base import as_list, rejoined
 from robustcli.config.issues import Issues, Key
 from robustcli.grammar.goals import ExpressionError, Names, parse_constraints, parse_criterion
 from robustcli.problem.expressions import Expression, statistics_in, substituted, symbols
@@ -26,7 +27,7 @@ def read_problem(section: dict[str, Any], names: Names, issues: Issues) -> Probl
     """Works on unvalidated data, so that its faults are reported along with all others."""
     constraints: list[Constraint] = []
     listed = isinstance(section.get("subject_to"), list)
-    for index, item in _rejoined(as_list(section.get("subject_to"))):
+    for index, item in rejoined(as_list(section.get("subject_to"))):
         key: Key = ("optimize", "subject_to", index) if listed else ("optimize", "subject_to")
         if not listed and item.startswith("-"):
             issues.add(key, "a list's dash needs a space after it; for a minus sign, write `- -x`")
@@ -34,18 +35,40 @@ def read_problem(section: dict[str, Any], names: Names, issues: Issues) -> Probl
             constraints += parse_constraints(item, names)
         except ExpressionError as error:
             issues.add(key, f'in "{item[:80]}": {error}')
-    direction = "maximize" if section.get("maximize") is not None else "minimize"
-    sign = -1 if direction == "maximize" else 1
-    objective = _criterion(section.get(direction), ("optimize", direction), sign, names, issues)
-    if objective is None:
+    objectives = _objectives(section, names, issues)
+    if not objectives:
         return None
-    problem = _sides_named(Problem(objective, tuple(constraints)))
+    first, *others = objectives.values()
+    problem = _sides_named(Problem(first, tuple(constraints), tuple(others)))
     if not problem.statistics and not issues.has("optimize"):
-        issues.add(("optimize", direction), "the problem uses no output of the simulator")
+        issues.add(next(iter(objectives)), "the problem uses no output of the simulator")
     return problem
 
 
+def _objectives(section: dict[str, Any], names: Names, issues: Issues) -> dict[Key, Criterion]:
+    """By their keys, those to minimize first."""
+    found: dict[Key, Criterion] = {}
+    for direction, sign in (("minimize", 1), ("maximize", -1)):
+        texts: dict[Key, Any] = {("optimize", direction): (given := section.get(direction))}
+        if isinstance(given, list):
+            texts = {("optimize", direction, at): text for at, text in rejoined(given)}
+        for key, text in texts.items():
+            if (objective := _criterion(text, key, sign, names, issues)) is None:
+                continue
+            if _unsided(objective.expression) in [_unsided(c.expression) for c in found.values()]:
+                issues.add(key, f"{objective.text} is an objective already")
+            elif len(found) == limits.OBJECTIVES:
+                cause = (
+                    f"the limit is {limits.OBJECTIVES} objectives; state the rest as constraints"
+                )
+                issues.add(key, cause)
+            found[key] = objective
+    return found
+
+
 def read_trade_off(problem: Problem, vary: Any, names: Names, issues: Issues) -> TradeOff | None:
+    if problem.others:
+        return None
     constraints = list(enumerate(problem.constraints))
     wanted = _criterion(vary, ("pareto", "vary"), 1, names, issues)
     if wanted is None:
@@ -90,14 +113,3 @@ def _criterion(text: Any, key: Key, sign: int, names: Names, issues: Issues) -> 
     if not symbols(criterion.expression):
         issues.add(key, "is a constant")
     return criterion
-
-
-def _rejoined(items: list[Any]) -> list[tuple[int, str]]:
-    """In `[f(y, 0.95) <= 9]` YAML sees two items; an open bracket shows that they are one."""
-    joined: list[tuple[int, str]] = []
-    for index, item in enumerate(items):
-        if joined and joined[-1][1].count("(") > joined[-1][1].count(")"):
-            joined[-1] = (joined[-1][0], f"{joined[-1][1]}, {item}")
-        else:
-            joined.append((index, str(item)))
-    return joined

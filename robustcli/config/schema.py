@@ -16,6 +16,7 @@ from robustcli.config.base import (
     Section,
     as_list,
     refuse,
+    rejoined,
 )
 from robustcli.config.execution import Execution as Execution
 from robustcli.config.factors import AnyRandom, Decision
@@ -121,9 +122,22 @@ def _amount_or_percentage(value: Any) -> Any:
     return f"{number!r}%" if is_percentage else number
 
 
+def _text_or_list(value: Any, validate: Any) -> Any:
+    try:
+        # YAML cuts `[cvar(y, 0.9) * 2, quantile(y, 1)]` at every comma.
+        return validate([text for _, text in rejoined(value)] if isinstance(value, list) else value)
+    except ValidationError:
+        refuse("expected an expression such as mean(cost), or a list of them")
+
+
+Objectives = Annotated[
+    str | Annotated[tuple[str, ...], Field(min_length=1)] | None, WrapValidator(_text_or_list)
+]
+
+
 class Optimize(Section):
-    minimize: str | None = None
-    maximize: str | None = None
+    minimize: Objectives = None
+    maximize: Objectives = None
     subject_to: Annotated[tuple[Any, ...], OneOrMore] = ()
     ambiguity: Ambiguity = Ambiguity.model_construct()
     randomness: Annotated[Literal["average", "include"], AnyCase] = "average"
@@ -132,8 +146,8 @@ class Optimize(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.minimize is None) == (self.maximize is None):
-            refuse("needs exactly one of `minimize` and `maximize`")
+        if self.minimize is None and self.maximize is None:
+            refuse("needs `minimize` or `maximize`")
         return self
 
 
@@ -154,6 +168,7 @@ class Pareto(Section):
         WrapValidator(_count_or_list),
     ] = 20
     vary: str | None = None
+    points: Annotated[Count, Field(le=limits.THRESHOLDS)] = 50
 
 
 class Bootstrap(Section):
@@ -190,6 +205,16 @@ def _triples(value: Any) -> Any:
     return items
 
 
+def _number_or_name(value: Any, validate: Any) -> Any:
+    try:
+        return validate(str(value).lower() if isinstance(value, bool) else value)
+    except ValidationError:
+        refuse("expected a number, or the name of a category")
+
+
+Setting = Annotated[int | float | str, WrapValidator(_number_or_name)]
+
+
 class Config(Section):
     name: str | None = None
     seed: Annotated[int, Field(ge=0), Numeric] = 0
@@ -204,6 +229,7 @@ class Config(Section):
     design: Design = Design.model_construct()
     fit: Fit = Fit.model_construct()
     optimize: Optimize
+    baseline: dict[str, Setting] | None = None
     pareto: Pareto = Pareto.model_construct()
     bootstrap: Bootstrap = Bootstrap.model_construct()
     refine: Refine | None = None

@@ -229,6 +229,18 @@ class Study:
         return list(dict.fromkeys([*usual, *self.problem.statistics]))
 
     @property
+    def has_frontier(self) -> bool:
+        return bool(self.trade_off or self.problem.others)
+
+    @property
+    def baseline(self) -> Floats | None:
+        """The free decisions' values, with a category as its code."""
+        if (given := self.config.baseline) is None:
+            return None
+        codes = {n: own.index(str(given[n])) for n, own in self.categories.items() if n in given}
+        return np.array([codes.get(name, given[name]) for name in self.free_decisions], float)
+
+    @property
     def all_statistics(self) -> list[Statistic]:
         """Of the problem and of its frontier."""
         return (self.trade_off.problem if self.trade_off else self.problem).statistics

@@ -169,6 +169,18 @@ def of_expression(
     return SampleEstimate.of(levels, freedom, None if is_student else bounds)
 
 
+def difference_interval(
+    first: SampleEstimate, second: SampleEstimate, confidence: float, is_certain: bool
+) -> tuple[float, float]:
+    """From paired resamples. If those cannot show an error, from each one's own bounds."""
+    difference, tail = first - second, (1 - confidence) / 2
+    (low, high), (other_low, other_high) = (each.bounds(tail / 2) for each in (first, second))
+    is_bounded = np.isfinite([low, high, other_low, other_high]).all()
+    if is_certain or (is_bounded and (difference.error or (first.error and second.error))):
+        return difference.interval(confidence)
+    return low - other_high, high - other_low
+
+
 @dataclass(frozen=True)
 class LimitTest:
     """One-sided tests of `sign * estimate <= sign * bound`, and of its opposite."""

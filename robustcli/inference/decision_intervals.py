@@ -186,7 +186,10 @@ def _contest(
     resampling = Resampling(count, method, rng, int(rng.integers(2**32)))
     values.update(model.posterior(problem.statistics, points).sample_paths(resampling).items())
     levels = np.empty((count, len(points), len(problem.criteria)))
-    objective = problem.objective.sign * evaluate(problem.objective.expression, values)
+    own = dict(values)
+    for each in problem.statistics if problem.objective.is_paired else ():
+        own[each] = values[each] - values[each][:, :1] + values[each][:, 0].mean()
+    objective = problem.objective.sign * evaluate(problem.objective.expression, own)
     levels[..., 0] = np.nan_to_num(objective, nan=1e100, posinf=1e100, neginf=-1e100)
     broken = np.zeros(levels.shape[:2])
     for at, constraint in enumerate(problem.constraints, 1):

@@ -38,6 +38,7 @@ class Context:
     results_from: Path | None = None
     makes_runs: bool = True  # not when results are brought in by `refine --from`
     change: str = ""  # that made the running stage stale
+    shared: dict[str, Any] = field(default_factory=dict)  # work that a command's stages all need
 
     def command(self, name: str, options: str = "") -> str:
         return f"robustcli {name} {self.arguments} {options}".strip()

@@ -157,9 +157,8 @@ def _simulator_files(study: Study) -> dict[str, str]:
 
 
 def _no_frontier(study: Study) -> str:
-    return (
-        "" if study.trade_off else "the study has no constraint on a statistic and no pareto.vary"
-    )
+    cause = "the study has no constraint on a statistic and no pareto.vary"
+    return "" if study.has_frontier else cause
 
 
 def _all_files(study: Study) -> dict[str, str]:
@@ -224,7 +223,7 @@ _STAGES = [
         "optimize",
         ("model",),
         ("optimum", "classic"),
-        (*_SOLVING, "fit.metamodel"),
+        (*_SOLVING, "fit.metamodel", "pareto.points"),
         derived=_of_solving,
         files=history_hashes,
         extras=("constraints", "price", "worst_case", "ball"),
@@ -244,16 +243,16 @@ _STAGES = [
         "bootstrap",
         ("simulations", "model", "optimum", "pareto"),
         ("bootstrap", "bootstrap_draws"),
-        (*_SOLVING, "pareto.vary", "bootstrap"),
+        (*_SOLVING, "pareto.vary", "bootstrap", "baseline"),
         derived=_of_verdict,
         files=history_hashes,
-        extras=("bootstrap_decisions", "bootstrap_categories", "verdict"),
+        extras=("bootstrap_decisions", "bootstrap_categories", "verdict", "comparison"),
     ),
     Stage(
         "confirm",
         ("simulations", "model", "optimum"),
         ("confirmation", "confirmation_runs"),
-        (*_SOLVING, "confirm", *_SIMULATOR, *_REPLICATIONS),
+        (*_SOLVING, "confirm", "baseline", *_SIMULATOR, *_REPLICATIONS),
         derived=_of_design,
         files=_all_files,
         is_optional=True,

@@ -20,7 +20,15 @@ class Operation:
 Symbol: TypeAlias = Statistic | str  # a string names a decision
 Expression: TypeAlias = float | Symbol | Operation
 
-_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+SOFT_MAXIMUM = "logaddexp"  # no config can write it
+_OPERATORS: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    SOFT_MAXIMUM: np.logaddexp,
+}
 
 
 def symbols(expression: Expression) -> list[Symbol]:
@@ -102,6 +110,8 @@ def differentiate(
                 return value, da * b + a * db
             case "/":
                 return value, (da - value * db) / b
+            case "logaddexp":
+                return value, np.exp(a - value) * da + np.exp(b - value) * db
             case _:
                 by_exponent = value * np.log(a) * db if db.any() else 0
                 return value, b * a ** (b - 1) * da + by_exponent

@@ -1,7 +1,7 @@
-"""What is to be optimized: an objective and its constraints."""
+"""What is to be optimized: objectives and constraints."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Criterion:
     expression: Expression
     text: str
     sign: int = 1
+    # Each statistic counts against its true value at the answer, so errors that all share cancel.
+    is_paired: bool = field(default=False, kw_only=True)
 
     @property
     def chance(self) -> Statistic | None:
@@ -51,6 +53,11 @@ class Constraint(Criterion):
 class Problem:
     objective: Criterion
     constraints: tuple[Constraint, ...] = ()
+    others: tuple[Criterion, ...] = ()  # further objectives, which only `frontiers` can weigh
+
+    @property
+    def objectives(self) -> tuple[Criterion, ...]:
+        return (self.objective, *self.others)
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
@@ -58,7 +65,7 @@ class Problem:
 
     @property
     def statistics(self) -> list[Statistic]:
-        return statistics_in(*(criterion.expression for criterion in self.criteria))
+        return statistics_in(*(each.expression for each in self.objectives + self.constraints))
 
     @property
     def outputs(self) -> list[str]:
@@ -93,7 +100,7 @@ class Problem:
     def limits_on_means(self) -> dict[str, tuple[float, float]]:
         """The outputs that it only limits in their mean, each with the span of these limits."""
         bounds: dict[str, list[float]] = {}
-        others = statistics_in(self.objective.expression)
+        others = statistics_in(*(each.expression for each in self.objectives))
         for each in self.constraints:
             if isinstance(each.expression, Statistic) and each.expression.is_mean:
                 bounds.setdefault(each.expression.output, []).append(each.bound)
@@ -105,22 +112,23 @@ class Problem:
         }
 
     def substituted(self, change: Callable[[Statistic], Expression]) -> "Problem":
-        objective = replace(
-            self.objective, expression=substituted(self.objective.expression, change)
+        objective, *others = (
+            replace(c, expression=substituted(c.expression, change)) for c in self.objectives
         )
         constraints = (
             replace(c, expression=substituted(c.expression, change)) for c in self.constraints
         )
-        return Problem(objective, tuple(constraints))
+        return Problem(objective, tuple(constraints), tuple(others))
 
     def classic(self) -> "Problem | None":
         """The problem as seen by someone who ignores the uncertainty, if anything is left of it."""
-        if _only_spread(self.objective) or _is_chance(self.objective):
+        left = [each for each in self.objectives if not (_only_spread(each) or _is_chance(each))]
+        if len({(substituted(each.expression, _at_the_mean), each.sign) for each in left}) != 1:
             return None
         parts = [_one_by_one(each) for each in self.constraints if not _only_spread(each)]
         if None in parts:
             return None
-        kept = replace(self, constraints=tuple(each for part in parts for each in part or ()))
+        kept = Problem(left[0], tuple(each for part in parts for each in part or ()))
         return kept.with_quantiles().substituted(_at_the_mean)
 
     def nominal(self) -> "Problem":

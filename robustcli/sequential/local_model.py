@@ -66,9 +66,8 @@ class LocalModel:
         may_compress = settings.criterion in ("auto", "settle") and self.approach is None
         limits = problem.limits_on_means if may_compress else {}
         self._limits = {name: own for name, own in limits.items() if name not in fit.transforms}
-        self.problem_text = " ".join(
-            [str(problem.objective.sign), problem.objective.text, *map(str, problem.constraints)]
-        )
+        objectives = (f"{each.sign} {each.text}" for each in problem.objectives)
+        self.problem_text = " ".join([*objectives, *map(str, problem.constraints)])
 
     def start(self) -> SearchState:
         width = len(self.first.box)

@@ -38,6 +38,7 @@ class Proposal:
     state: SearchState
     forecasts: Mapping[str, Floats] = field(default_factory=dict)  # by output, for each point
     is_settled: bool = False  # with room to spare
+    objectives: Mapping[str, float] = field(default_factory=dict)  # at `best`, if there are several
 
 
 class Policy:

@@ -62,6 +62,11 @@ class FocusedSolver:
             other if point is not found.point and (other := self.judge(point)).feasible else found
         )
 
+    def near(self, point: Floats) -> Solution:
+        """The local optimum from a point that is close to it."""
+        self._anchors, self._found = [point], [point]
+        return self._solve(self._problem, is_global=False)
+
     def judge(self, point: Floats) -> Solution:
         return self._solution(self._problem, self._model, point)
 

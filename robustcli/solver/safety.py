@@ -1,5 +1,6 @@
 """Safety margins: the chance that a constraint is truly met, and the room that assures it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -78,7 +79,7 @@ class Margins:
         return True
 
 
-def with_margins(functions: Functions, rooms_at: Margins) -> Functions:
+def with_margins(functions: Functions, rooms_at: Callable[[Floats], Floats]) -> Functions:
     """Each constraint's level is raised by the room that it must leave for the model's error."""
 
     def margins(points: Floats) -> Floats:

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from robustcli.adapters.decision import baseline
+from robustcli.adapters.decision.frontiers import as_solved, stored_front, stored_scaling
 from robustcli.adapters.solutions import decision_columns, points_of, read_model
-from robustcli.adapters.verdict import verdict_of
+from robustcli.adapters.verdict import verdict_of, verdict_on_frontier
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.errors import Exit
@@ -25,10 +27,10 @@ _NOTABLE_WIDTH = 1e-3
 
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
-    options = study.config.bootstrap
+    options, solved = study.config.bootstrap, as_solved(context)
     solutions, problems = _solutions(context)
     points, rng = points_of(model, solutions, study), stream(study.config.seed, "optima")
-    others = resampled(model, study.problem, points[0], options.method, options.resamples, rng)
+    others = resampled(model, solved.problem, points[0], options.method, options.resamples, rng)
     regions = confidence_regions(
         model,
         points,
@@ -44,16 +46,15 @@ def execute(context: Context) -> Outcome:
         optimism=others.optimism if options.method == "auto" else None,
     )
     intervals = [interval for region in regions for interval in region]
-    columns = ["_solution", "_threshold", *study.config.decisions]
+    labels = ["_solution", "_threshold", *["_point"] * bool(study.problem.others)]
+    columns = [*labels, *study.config.decisions]
     rows = solutions.index.repeat(list(map(len, regions)))
     table = solutions.loc[rows, columns].reset_index(drop=True)
     table["_statistic"] = [str(interval.statistic) for interval in intervals]
     for name in ("estimate", "lower", "upper", "violation"):
         table[f"_{name}"] = [getattr(interval, name) for interval in intervals]
 
-    draws = table.loc[
-        table.index.repeat(options.resamples), ["_solution", "_threshold", "_statistic"]
-    ]
+    draws = table.loc[table.index.repeat(options.resamples), [*labels, "_statistic"]]
     draws["_resample"] = np.tile(np.arange(options.resamples), len(table))
     draws["_value"] = np.concatenate([interval.draws for interval in intervals])
 
@@ -76,10 +77,20 @@ def execute(context: Context) -> Outcome:
         tables["bootstrap_categories"] = _category_chances(study, model, others.optima)
         summary["categories"] = records(tables["bootstrap_categories"])
     if options.method != "auto":  # the papers' resampling leaves out most sources of error
-        others = resampled(model, study.problem, points[0], "auto", options.resamples, rng)
+        others = resampled(model, solved.problem, points[0], "auto", options.resamples, rng)
+    if study.baseline is not None:
+        table, summary["baseline"] = baseline.comparison(
+            study, model, solutions[:1], others.optimism
+        )
+        tables["comparison"], summary["comparison"] = table, records(table)
+        warnings += baseline.cautions(study)
     fit = context.directory.provenance("model")
     is_feasible = bool(solutions["_feasible"][0])
-    verdict = verdict_of(study, model, others, is_feasible, fit.summary if fit else {})
+    if study.problem.others and is_feasible:
+        front = stored_scaling(context), *stored_front(context, model)
+        verdict = verdict_on_frontier(study, model, *front, fit.summary if fit else {})
+    else:
+        verdict = verdict_of(solved, model, others, is_feasible, fit.summary if fit else {})
     tables["verdict"] = pd.DataFrame([verdict])
     summary["verdict"], is_settled = records(tables["verdict"])[0], verdict["_verdict"] == "settled"
     if not is_settled:  # a settled answer keeps its limits to within their leeway
@@ -127,6 +138,13 @@ def _solutions(context: Context) -> tuple[pd.DataFrame, list[Problem]]:
     """The optimum and the frontier's points, each with the problem that it solves."""
     study, trade_off = context.study, context.study.trade_off
     optimum = context.directory.read("optimum").assign(_solution="optimum", _threshold=math.nan)
+    if study.problem.others:  # `_point` is the row of `pareto`
+        frontier = context.directory.read("pareto").assign(
+            _solution="frontier", _threshold=math.nan
+        )
+        optimum["_point"], frontier["_point"] = frontier["_objective"].idxmin(), frontier.index
+        every = pd.concat([optimum, frontier], ignore_index=True)
+        return every, [study.problem] * len(every)
     if trade_off is None:
         return optimum, [study.problem]
     if trade_off.constraint in study.problem.constraints:

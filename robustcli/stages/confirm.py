@@ -9,13 +9,15 @@ import pandas as pd
 
 from robustcli._moved import moved_from
 from robustcli.adapters.confirmation import FreshRuns
+from robustcli.adapters.decision.baseline import COLUMNS, compared
+from robustcli.adapters.decision.frontiers import as_solved
 from robustcli.adapters.factors import allowed_of, decision_box
 from robustcli.adapters.solutions import read_model
 from robustcli.config.schema import Confirm
 from robustcli.config.study import Study
 from robustcli.errors import RobustError
 from robustcli.estimators.model import Model
-from robustcli.inference.confirmation import LimitTest, of_expression
+from robustcli.inference.confirmation import LimitTest, difference_interval, of_expression
 from robustcli.inference.neighbours import with_neighbours
 from robustcli.pipeline.context import Context, Outcome
 from robustcli.problem.expressions import evaluate, statistics_in
@@ -32,10 +34,12 @@ _ANOTHER_DECISION = {"met": "better", "broken": "worse", "unclear": "unclear"}
 
 
 def execute(context: Context) -> Outcome:
-    study, model = context.study, read_model(context)
+    study, model = as_solved(context), read_model(context)
     options = study.config.confirm or Confirm()
     optimum = coded(study, context.directory.read("optimum"), study.free_decisions)[0]
     places = with_neighbours(optimum, allowed_of(study, decision_box(study)), options.neighbours)
+    if study.baseline is not None:
+        places = np.vstack([places, study.baseline])
     is_noisy = any(model.scatters) or is_random(study, context.directory)
     with RunMaker(context) as maker:
         maker.journal.purpose = CONFIRM
@@ -50,10 +54,15 @@ def execute(context: Context) -> Outcome:
         raise RobustError(
             f"too few of the runs at the optimum succeeded: {needed}. {maker.first_failure}"
         )
-    table = pd.DataFrame(_rows(study, model, fresh, estimates, options))
+    today = len(places) - 1 if study.baseline is not None else None
+    table = pd.DataFrame(_rows(study, model, fresh, estimates, options, today))
     summary = _verdicts(study, table) | {"runs": len(runs), "confidence": options.confidence}
     summary |= {"failed": int((runs["_status"] != "ok").sum()), "journal": maker.journal.path.name}
     warnings = describe_failures(study, runs) + _warnings(study, table)
+    if today in estimates:
+        summary["comparison"] = _gains(context.study, fresh, estimates, today, options.confidence)
+    elif today is not None:
+        warnings.append("too few of the runs at the baseline succeeded to compare it")
     if fresh.lost and study.problem.constrained_statistics:
         warnings.append("no limit counts as met, since the runs that failed might have broken it")
     tables = {"confirmation": table, "confirmation_runs": runs}
@@ -66,6 +75,7 @@ def _rows(
     fresh: FreshRuns,
     estimates: dict[int, dict[Statistic, SampleEstimate]],
     options: Confirm,
+    today: int | None,
 ) -> Iterator[dict[str, Any]]:
     """For each decision, a row for the objective, each constraint and each other statistic."""
     objective, level = study.problem.objective, 1 - options.confidence
@@ -84,7 +94,8 @@ def _rows(
             lower, upper = found.interval(options.confidence)
             if isinstance(each.expression, Statistic):
                 lower, upper = np.clip([lower, upper], *each.expression.bounds).tolist()
-            row = {"_solution": "neighbour" if point else "optimum", "_point": point, **decisions}
+            solution = {0: "optimum", today: "baseline"}.get(point, "neighbour")
+            row = {"_solution": solution, "_point": point, **decisions}
             row |= {
                 "_role": "objective" if each is objective else "statistic",
                 "_function": each.text,
@@ -102,15 +113,40 @@ def _rows(
                     row["_runs_needed"] = np.ceil(fresh.count * test.times_needed - 1e-6)
             elif each is objective and point:
                 # Bonferroni: with many neighbours, one would otherwise look better by chance.
-                test = LimitTest(found - at_optimum, 0, each.sign, level / (len(estimates) - 1))
+                tests = 1 if point == today else len(estimates.keys() - {0, today})
+                test = LimitTest(found - at_optimum, 0, each.sign, level / tests)
                 is_told = abs(test.estimate.value) > 0 and (fresh.count > 1 or fresh.is_certain)
                 verdict = _ANOTHER_DECISION[test.verdict] if is_told else "unclear"
                 row |= {"_p_value": test.p_value, "_verdict": verdict}
             yield row
 
 
+def _gains(
+    study: Study,
+    fresh: FreshRuns,
+    estimates: dict[int, dict[Statistic, SampleEstimate]],
+    today: int,
+    confidence: float,
+) -> list[dict[str, Any]]:
+    """As the rows of `comparison.parquet`. Both decisions met the same scenarios and seeds."""
+    rows = []
+    for each in compared(study):
+        new, old = (
+            of_expression(each.expression, study.symbols_of(fresh.decisions(at)), estimates[at])
+            for at in (0, today)
+        )
+        lower, upper = difference_interval(new, old, confidence, fresh.is_certain)
+        best, worst = sorted((each.sign * lower, each.sign * upper))
+        verdict = "better" if worst < 0 else "worse" if best > 0 else "unclear"
+        values = each.text, old.value, new.value, new.value - old.value, lower, upper
+        row = dict(zip(COLUMNS, values, strict=True))
+        rows.append(row | {"_verdict": verdict * (each in study.problem.objectives)})
+    return records(pd.DataFrame(rows))
+
+
 def _verdicts(study: Study, table: pd.DataFrame) -> dict[str, Any]:
     """A neighbour is better only if it does not owe its gain to giving way on a constraint."""
+    table = table[table["_solution"] != "baseline"]
     limits = table[table["_role"] == "constraint"]
     at_optimum = limits.groupby("_function")["_p_value"].transform("first").clip(upper=0.5)
     doubtful = limits["_point"][(limits["_verdict"] != "met") & (limits["_p_value"] > at_optimum)]

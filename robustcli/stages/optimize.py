@@ -1,6 +1,7 @@
 """`optimize`: the robust solution, beside the classic one that ignores the uncertainty."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustcli.adapters import ambiguity
+from robustcli.adapters.decision.frontiers import frontier_of
 from robustcli.adapters.solutions import keeps_near_runs, read_model, solutions_frame, solver_for
 from robustcli.config.study import Study
 from robustcli.errors import Exit
@@ -31,7 +33,14 @@ from robustcli.tuning import WarningThresholds
 def execute(context: Context) -> Outcome:
     study, model = context.study, read_model(context)
     tables: dict[str, pd.DataFrame] = {}
-    if study.config.optimize.ambiguity.method == "ball":
+    asked, facts = study, dict[str, Any]()
+    frame = partial(solutions_frame, asked)
+    if study.problem.others:  # from here on, the one objective is the distance from the ideal
+        frontier = frontier_of(context, model)
+        study, best = replace(study, problem=frontier.scaling.compromise()), frontier.compromise
+        solver, frame = solver_for(study, model, study.problem), partial(frontier.frame, asked)
+        facts = {"objectives": frontier.summary}
+    elif study.config.optimize.ambiguity.method == "ball":
         solve = partial(solver_for, study, problem=study.problem)
         steps = list(grow_ball(model, study.problem, study.config.optimize.ambiguity.step, solve))
         model, solver, best = steps[-1].model, steps[-1].solver, steps[-1].solution
@@ -42,21 +51,21 @@ def execute(context: Context) -> Outcome:
     if not np.isfinite(best.objective):
         key = "minimize" if study.problem.objective.sign > 0 else "maximize"
         raise study.error(("optimize", key), "is undefined wherever the constraints hold")
-    optimum = solutions_frame(study, model, [best])
+    optimum = frame(model, [best])
     at_best = best.model or model
     constraints, optimality = _constraints(study, at_best, solver, best), solver.optimality(best)
-    classic = _classic(study, model, solver)
-    tables |= {"optimum": optimum, "classic": solutions_frame(study, model, classic)}
+    classic = _classic(asked, model, solver)
+    tables |= {"optimum": optimum, "classic": frame(model, classic)}
     tables["constraints"] = _first_order(study, at_best, best, constraints, optimality)
-    tables |= ambiguity.price(study, model, best, classic) | ambiguity.worst_case(
-        study, model, best
-    )
+    tables |= {} if asked.problem.others else ambiguity.price(study, model, best, classic)
+    tables |= ambiguity.worst_case(study, model, best)
     for constraint, binds, multiplier in zip(
         constraints, optimality.binding, optimality.multipliers, strict=True
     ):
         constraint |= {"binds": bool(binds), "multiplier": float(multiplier)}
     summary: dict[str, Any] = {
         "objective": study.problem.objective.text,
+        **facts,
         "optimum": records(optimum)[0],
         "classic": next(iter(records(tables["classic"])), None),
         "constraints": constraints,

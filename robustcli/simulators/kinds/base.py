@@ -86,7 +86,7 @@ class SimulatorKind:
     def _routes(self, counts_goals: bool = True) -> dict[str, list[str]]:
         """For each factor and parameter that only the simulator can use, the inputs it is in."""
         study, derivation = self._study, self.derivation
-        goals = (study.problem.objective, *study.problem.constraints) if counts_goals else ()
+        goals = (*study.problem.objectives, *study.problem.constraints) if counts_goals else ()
         used = {
             name for each in goals for name in symbols(each.expression) if isinstance(name, str)
         }

@@ -7,31 +7,27 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from robustcli.arrays import Flags, Floats
-from robustcli.estimators.focus import needs_focus, roughly_around, smoothed
 from robustcli.estimators.model import Model
-from robustcli.inference.decision_intervals import closed_in
+from robustcli.frontiers.search import FrontierSearch
 from robustcli.inference.extrapolation import unseen
-from robustcli.inference.verdict import Tolerance, doubt_of, trusted_share
+from robustcli.inference.verdict import Tolerance, trusted_share
 from robustcli.problem.problem import Problem
 from robustcli.sampling.allowed import Allowed
 from robustcli.sampling.streams import stream
-from robustcli.sequential.candidates import SAME_RUN, best_so_far
+from robustcli.sequential.candidates import SAME_RUN
 from robustcli.sequential.forecasts import forecasts
-from robustcli.sequential.learning import Learning, Question
 from robustcli.sequential.local_model import LocalModel
 from robustcli.sequential.policy import Policy, Proposal
-from robustcli.sequential.questions import questions_of
 from robustcli.sequential.state import SearchState
+from robustcli.sequential.whole_frontier import at_compromise
+from robustcli.settling.examination import Examination, Examiner
+from robustcli.settling.learning import Learning, Question
+from robustcli.settling.questions import questions_of
 from robustcli.solver.functions import functions_of
-from robustcli.solver.shortlist import shortlist
 from robustcli.surrogates.data import Dataset
 from robustcli.tuning import BudgetTuning, SequentialTuning
 
-_RESAMPLES = 300
-_EFFORT = 0.4
 _AIMED, _SPREAD = 500, 200  # candidates
-_FOCUS_ROUNDS, _LISTED = 3, 50
-_NEAR = 0.05  # in the unit box: a rule serves this far from its decision
 
 
 class SettlingPolicy(Policy):
@@ -48,60 +44,42 @@ class SettlingPolicy(Policy):
         if state.problem != local.problem_text:
             state = replace(local.start(), surprises=state.surprises)
         model, state = local.fit(data, state)
-        model, problem, best = self._optimum(model, state, rng)
-        found = closed_in(model, problem, best, "auto", _RESAMPLES, rng, _EFFORT)
-        levels = functions_of(model, problem).values(best[None])[0]
-        excess = levels[1:] - problem.limits
-        is_feasible = bool(
-            (
-                excess
-                <= 1e-3 * found.contests[0].levels[:, 0, 1:].std(axis=0)
-                + 1e-9 * np.abs(problem.limits)
-            ).all()
-        )
-        doubt = doubt_of(found, local.problem, self._tolerance, self._confidence, is_feasible)
-        share = BudgetTuning.share_of_leeway * trusted_share(model)
-        is_settled = (gap := unseen(found)) is None and doubt.is_settled(share)
+        examiner = Examiner(model, self._tolerance, self._confidence, rng)
+        examined = self._examinations(examiner, state)
+        share = BudgetTuning.share_of_leeway * trusted_share(examined[0].found.model)
+        doubted = [each for each in examined if not each.doubt.is_settled(share)]
+        gap = next(filter(None, (unseen(each.found) for each in examined)), None)
+        is_settled = gap is None and not doubted
         runs = max(BudgetTuning.growth * len(data), BudgetTuning.fewest_forecasts * is_settled)
         size = self._settings.batch or math.ceil(runs / self._settings.replications)
-        questions = questions_of(found, doubt, rng)
+        questions = [
+            question
+            for each in doubted or examined
+            for question in questions_of(each.found, each.doubt, rng)
+        ]
+        worst = max(examined, key=lambda each: each.doubt.regret)
+        model, best, doubt = worst.found.model, worst.best, worst.doubt
         options, is_aimed = self._candidates(data, best, questions, size, rng)
         # A run that explores trusts no model, and so also tests it.
         explorers = is_aimed if gap and gap.kind == "tail" else ~is_aimed
-        every = BudgetTuning.exploring_every // (1 + doubt.is_settled(share))
+        every = BudgetTuning.exploring_every // (1 + (not doubted))
         explores = np.arange(len(data), len(data) + size) % every == 0
         values = _chosen(data, model, questions, options, np.outer(explores, explorers))
-        if problem.objective != local.problem.objective:
-            adapting = replace(model, rules={}, adapts_rules=True)
-            levels = functions_of(adapting, Problem(local.problem.objective)).values(best[None])[0]
         return Proposal(
             values=values,
             best=model.box.settle(best),
-            objective=float(local.problem.objective.sign * levels[0]),
-            is_feasible=is_feasible,
-            criterion="auto" if is_feasible else "feasibility",
+            objective=_objective_of(worst),
+            is_feasible=doubt.is_feasible,
+            criterion="auto" if doubt.is_feasible else "feasibility",
             gain=doubt.regret,
             state=replace(state, best=best.tolist(), first_gain=state.first_gain or doubt.regret),
             forecasts=forecasts(model, data.to_unit(values), local.compressions(state)),
             is_settled=is_settled,
         )
 
-    def _optimum(
-        self, model: Model, state: SearchState, rng: np.random.Generator
-    ) -> tuple[Model, Problem, Floats]:
-        """With the fixed rules and the smooth problem by which it was found."""
-        problem, previous = self.local.problem, np.reshape(state.best or [], (-1, len(model.box)))
-        if not needs_focus(model, problem):
-            return model, problem, _best(model, problem.with_quantiles(), previous, rng)
-        adapting = replace(model, adapts_rules=True)
-        anchors = [*previous] or [np.full(len(model.box), 0.5)]
-        for _ in range(_FOCUS_ROUNDS):
-            smooth = smoothed(adapting, problem, anchors[-1])
-            model = roughly_around(adapting, smooth.statistics, anchors[-2:])
-            anchors.append(_best(model, smooth, np.array(anchors), rng))
-            if np.abs(anchors[-1] - anchors[-2]).max() < _NEAR:
-                break
-        return replace(model, adapts_rules=False), smooth, anchors[-1]
+    def _examinations(self, examiner: Examiner, state: SearchState) -> list[Examination]:
+        previous = np.reshape(state.best or [], (-1, len(examiner.model.box)))
+        return [examiner.of(self.local.problem, previous)]
 
     def _candidates(
         self,
@@ -143,9 +121,29 @@ class SettlingPolicy(Policy):
         return np.hstack(values), np.arange(len(points)) < aimed
 
 
-def _best(model: Model, problem: Problem, previous: Floats, rng: np.random.Generator) -> Floats:
-    known = np.vstack([previous, shortlist(model, problem, _LISTED, rng)])
-    return best_so_far(model, problem, known, rng)
+class FrontierSettlingPolicy(SettlingPolicy):
+    """The policy of `budget`, with the open questions of points all over the frontier."""
+
+    _search: FrontierSearch  # of the latest step
+
+    def propose(self, data: Dataset, state: SearchState, number: int) -> Proposal:
+        step = super().propose(data, state, number)
+        return at_compromise(step, self._search, self.local.problem, data)
+
+    def _examinations(self, examiner: Examiner, state: SearchState) -> list[Examination]:
+        problem = self.local.problem
+        self._search = search = FrontierSearch(examiner.model, problem, examiner.rng, is_rough=True)
+        if not search.is_feasible:
+            return [examiner.of(Problem(problem.objective, problem.constraints), search.front[0])]
+        return examiner.along(search.scaling, *search.front)
+
+
+def _objective_of(examined: Examination) -> float:
+    model, objective = examined.found.model, examined.problem.objective
+    if examined.found.problem.objective != objective:  # a quantile stood in for this chance
+        model = replace(model, rules={}, adapts_rules=True)
+    level = functions_of(model, Problem(objective)).values(examined.best[None])[0, 0]
+    return float(objective.sign * level)
 
 
 def _chosen(

@@ -13,7 +13,7 @@ from robustcli.inference.decision_intervals import Contest, Resampled, regrets_o
 from robustcli.inference.verdict import Doubt
 from robustcli.problem.expressions import statistics_in
 from robustcli.problem.problem import Criterion
-from robustcli.sequential.learning import Leaf, Question, Term
+from robustcli.settling.learning import Leaf, Question, Term
 from robustcli.surrogates.base import thinned
 from robustcli.surrogates.linked import leaves
 from robustcli.tuning import BudgetTuning

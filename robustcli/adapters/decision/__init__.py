@@ -1,0 +1,1 @@
+"""What a person decides by: several objectives, the gain over today, and other choices."""

@@ -1,0 +1,1 @@
+"""Several objectives: the decisions that no other beats in all of them."""

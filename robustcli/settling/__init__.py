@@ -1,0 +1,1 @@
+"""How a `budget` is spent: on the runs that do most to settle the answer."""
