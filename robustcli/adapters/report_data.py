@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from robustcli.adapters.decision.what_if import what_if
 from robustcli.adapters.factors import quadrature_of
 from robustcli.adapters.solutions import points_of, read_model
 from robustcli.arrays import Floats
@@ -14,13 +15,15 @@ from robustcli.estimators.model import Model
 from robustcli.estimators.rare import RareEstimator
 from robustcli.inference.sensitivity import shares
 from robustcli.pipeline.context import Context
+from robustcli.pipeline.facts import is_settling
 from robustcli.problem.measures import is_rare
 from robustcli.problem.statistics import Statistic
-from robustcli.report.findings import Curve, Findings
+from robustcli.report.findings import LEVELS, Curve, Findings
 from robustcli.sampling.streams import stream
 
 SENSITIVITY = ["_output", "_scope", "_factor", "_first", "_total"]
 _MOST_RUNS_SHOWN = 150
+_MOST_OUTPUTS = 4  # whose distribution is shown along the frontier
 
 
 def with_model_data(context: Context, findings: Findings) -> Findings:
@@ -34,7 +37,28 @@ def with_model_data(context: Context, findings: Findings) -> Findings:
     if best is None:
         return findings
     curves = {str(each): _curves(findings, model, best, each) for each in study.problem.statistics}
-    return replace(findings, curves=curves, spreads=_spreads(findings, model, best))
+    return replace(
+        findings,
+        curves=curves,
+        spreads=(spreads := _spreads(findings, model, best)),
+        what_if=what_if(study, model, best) if study.free_decisions else None,
+        quantiles=_quantiles(findings, model, best, list(spreads)[:_MOST_OUTPUTS]),
+        is_settling=is_settling(study),
+    )
+
+
+def _quantiles(
+    findings: Findings, model: Model, best: Floats, outputs: list[str]
+) -> dict[str, dict[int | None, Floats]]:
+    def at(output: str, point: Floats) -> Floats:
+        values, weights = model.distribution(output, point)
+        return np.asarray(np.quantile(values, LEVELS, weights=weights, method="inverted_cdf"))
+
+    if "pareto" not in findings.tables:
+        return {}
+    frontier = points_of(model, findings.tables["pareto"], findings.study)
+    points: dict[int | None, Floats] = {None: best, **dict(enumerate(frontier))}
+    return {name: {row: at(name, point) for row, point in points.items()} for name in outputs}
 
 
 def _sensitivity(study: Study, model: Model, best: Floats | None) -> pd.DataFrame:

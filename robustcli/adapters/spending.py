@@ -156,6 +156,7 @@ def spend(context: Context, first: pd.DataFrame, maker: RunMaker) -> Search:
             before = maker.journal.spent
             maker.results(design[: room()], progress=False)
             spending.update()
+            steps.show_best(context.study, spending.trace, advance)
             for _ in range(maker.journal.spent - before):
                 advance()
     added = spending.refinements

@@ -10,6 +10,7 @@ import pandas as pd
 from robustcli.adapters.factors import decision_box
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
+from robustcli.pipeline.terminal import Progress
 from robustcli.runs.finished import numbered_after
 from robustcli.runs.tables import coded, factor_columns, runs_frame
 from robustcli.sequential.forecasts import standardized, surprise
@@ -38,6 +39,16 @@ def logged(study: Study, step: Proposal) -> dict[str, Any]:
     forecasts = {name: np.repeat(own, count, 0).tolist() for name, own in step.forecasts.items()}
     line = {"values": step.values.tolist(), "trace": trace, "state": asdict(step.state)}
     return line | {"forecasts": forecasts, "settled": step.is_settled}
+
+
+def show_best(study: Study, trace: Sequence[Mapping[str, Any]], progress: object) -> None:
+    """A caller's own reporter may have no place for it."""
+    if not trace or not isinstance(progress, Progress):
+        return
+    step, objectives = trace[-1], study.problem.objectives
+    levels = {each.text: step.get(each.text, step["_objective"]) for each in objectives}
+    best = ", ".join(f"{name} = {level:.4g}" for name, level in levels.items())
+    progress.best = best if step["_feasible"] else "none is feasible"
 
 
 def crossed_scenarios(study: Study, runs: pd.DataFrame, approach: int | None) -> Floats:

@@ -43,7 +43,9 @@ _SHARED = (
     click.option("--force", is_flag=True, help="Redo the work even if it is up to date."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."),
     click.option("-q", "--quiet", is_flag=True, help="No progress or notes."),
-    click.option("-v", "--verbose", is_flag=True, help="Say why each stage runs, and its time."),
+    click.option(
+        "-v", "--verbose", is_flag=True, help="Show each stage, why it runs, and its time."
+    ),
 )
 
 
@@ -53,6 +55,7 @@ class Invocation:
     force: bool
     as_json: bool
     result: dict[str, Any]  # printed at the end under --json
+    verbose: bool = False
 
     @functools.cached_property
     def study(self) -> "Study":
@@ -128,7 +131,7 @@ def study_command(work: Callable[..., int]) -> Callable[..., None]:
             shared = {key: options.pop(key) for key in ("config", "run_dir", "overrides", "jobs")}
             with as_robust_errors():
                 context = _context(terminal=Terminal(quiet, verbose), **shared)
-                code = work(Invocation(context, force, as_json, result), **options)
+                code = work(Invocation(context, force, as_json, result, verbose), **options)
         except InfeasibleError as error:  # the results have said so
             code = error.exit_code
         except RobustError as error:

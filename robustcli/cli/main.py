@@ -94,18 +94,27 @@ for _name in _STAGE_HELP:
 @click.option("--until", type=click.Choice(list(_STAGE_HELP)), help="Stop after this stage.")
 @study_command
 def run(invocation: Invocation, until: str | None) -> int:
-    """Run every stage that is stale, in order.
+    """Run every stage that is stale, in order, and print the answer.
 
     Example: robustcli run study.yaml --set design.points=20 --until fit
     """
 
-    def ended(name: str, result: dict[str, Any]) -> None:
+    def show(name: str, result: dict[str, Any]) -> None:
         _show(invocation, name, result, "" if name in ("design", "simulate", "refine") else "\n")
 
+    study, verbose = invocation.study, invocation.verbose
     try:
-        invocation.study.run(until, force=invocation.force, on_stage=ended)
+        study.run(until, force=invocation.force, on_stage=show if verbose else None)
     finally:
-        invocation.result["stages"] = invocation.study.results
+        invocation.result["stages"] = study.results
+        done = {name: result for name, result in study.results.items() if result}
+        if "optimize" in done and not invocation.as_json:
+            from robustcli.cli.screen import screen
+
+            invocation.show("\n" * verbose + screen(invocation.context.study, done))
+        elif not verbose:  # there is no answer yet
+            for name, result in done.items():
+                show(name, result)
     return Exit.DONE
 
 

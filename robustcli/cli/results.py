@@ -76,12 +76,12 @@ def _fit(study: Study, summary: Summary) -> str:
             model["points"],
             model["kernel"] + " + noise" * model["noise"] + _transform(model),
             f"{model['q2']:.6f}",
-            f"{float(format(100 * model['largest_relative_error'], '.2g')):g}%",
+            _largest_error(model),
         )
         for model in summary["models"]
     ]
     approach = f" (Approach {summary['approach']})" if summary["approach"] else ""
-    table = text_table(["model", "points", "kernel", "Q2", "largest relative error"], rows)
+    table = text_table(["model", "points", "kernel", "Q2", "largest error, of the range"], rows)
     name = _METAMODELS[summary.get("metamodel", "kriging")]
     idle = [
         textwrap.fill(
@@ -90,6 +90,11 @@ def _fit(study: Study, summary: Summary) -> str:
         for output, factors in summary.get("idle_factors", {}).items()
     ]
     return "\n".join([f"{name}{approach}, validated by leave-one-out", table, *idle])
+
+
+def _largest_error(model: Summary) -> str:
+    share = model.get("largest_error_of_range")  # a stored fit may lack it
+    return "-" if share is None else f"{float(format(100 * share, '.2g')):g}%"
 
 
 def _transform(model: Summary) -> str:
@@ -114,7 +119,7 @@ def _optimize(study: Study, summary: Summary) -> str:
     if summary["constraints"]:
         labels["_feasible"] = "feasible"
     rows = [[label, *(each[name] for each in solutions)] for name, label in labels.items()]
-    verb = "minimize" if study.problem.objective.sign > 0 else "maximize"
+    verb = "minimize" if study.problem.objective.sign > 0 or study.problem.others else "maximize"
     title = f"Optimum: {verb} {summary['objective']}"
     if summary["constraints"]:
         title += " subject to " + ", ".join(each["constraint"] for each in summary["constraints"])
@@ -123,7 +128,7 @@ def _optimize(study: Study, summary: Summary) -> str:
         lines.append("  The classic solution takes the environment as fixed at its mean.")
     if not optimum["_feasible"]:
         lines.append("No feasible solution; the least-violating one is shown.")
-        lines += [f"  {_broken(each)}" for each in summary["constraints"] if not each["holds"]]
+        lines += [f"  {broken_limit(each)}" for each in summary["constraints"] if not each["holds"]]
     elif "kkt" in summary and summary["constraints"]:
         lines += ["", _first_order(study, summary)]
     if any(_criteria_differ(row) for row in summary.get("price", ())):
@@ -180,7 +185,7 @@ def _attainable(relation: str, expression: str, level: float | None) -> str:
     return f"the {extreme} attainable {expression} is {cell(level)}"
 
 
-def _broken(constraint: Summary) -> str:
+def broken_limit(constraint: Summary) -> str:
     reach = _attainable(constraint["relation"], constraint["expression"], constraint["attainable"])
     return f"{constraint['constraint']} is infeasible: {reach}."
 
@@ -191,7 +196,12 @@ def _decisions_across(study: Study) -> list[str]:
 
 def _pareto(study: Study, summary: Summary) -> str:
     frontier, trade_off = summary["frontier"], study.trade_off
-    assert trade_off is not None
+    if trade_off is None:
+        names = [*_decisions_across(study), *(each.text for each in study.problem.objectives)]
+        names = list(dict.fromkeys(names))
+        cells = [[*map(row.get, names), row["_objective"]] for row in frontier]
+        title = "Frontier" if frontier[0]["_feasible"] else "No feasible solution; the nearest is"
+        return f"{title}\n{text_table([*names, 'distance from the ideal'], cells)}"
     columns = {"_threshold": "T"} | {name: name for name in _decisions_across(study)}
     columns |= {str(statistic): str(statistic) for statistic in trade_off.problem.statistics}
     if study.problem.objective.text not in columns:
@@ -211,7 +221,7 @@ def _bootstrap(study: Study, summary: Summary) -> str:
     by_threshold: dict[float, list[Summary]] = {}
     for row in summary["intervals"]:
         if row["_solution"] == "frontier":
-            by_threshold.setdefault(row["_threshold"], []).append(row)
+            by_threshold.setdefault(row.get("_point", row["_threshold"]), []).append(row)
     parts = []
     if by_threshold:
         table = _along(_decisions_across(study), by_threshold)
@@ -240,10 +250,16 @@ def _bootstrap(study: Study, summary: Summary) -> str:
         rows = [[r["_decision"], r["_category"], _percent(r["_probability"])] for r in likely]
         table = text_table(["decision", "category", "P(best)"], rows)
         parts.append(f"Which category is truly the best\n{table}")
+    if compared := summary.get("comparison"):
+        parts.append(f"Against the baseline, with {level} confidence\n{_comparison(compared)}")
     if verdict := summary.get("verdict"):
         lines = (textwrap.wrap(verdict[key], 98) for key in ("_reason", "_advice"))
         parts.append("\n  ".join([f"Verdict: {verdict['_verdict']}", *itertools.chain(*lines)]))
     return "\n\n".join(parts)
+
+
+def _comparison(rows: list[Summary]) -> str:
+    return text_table([key.lstrip("_") for key in rows[0]], [list(row.values()) for row in rows])
 
 
 def _confirm(study: Study, summary: Summary) -> str:
@@ -263,7 +279,10 @@ def _confirm(study: Study, summary: Summary) -> str:
     level = f"{100 * summary['confidence']:g}%"
     title = f"Confirmation by {summary['runs']:,} fresh runs"
     title += f" at {count + 1} decisions" * bool(count) + f", at {level} confidence"
-    return f"{title}\n{table}" + f"\n  {verdict}." * bool(count)
+    text = f"{title}\n{table}" + f"\n  {verdict}." * bool(count)
+    if compared := summary.get("comparison"):
+        text += f"\n\nAgainst the baseline, on common random numbers\n{_comparison(compared)}"
+    return text
 
 
 def _to_tell(row: Summary) -> str:
@@ -281,7 +300,7 @@ def _percent(probability: float) -> str:
 def _along(decisions: list[str], by_threshold: dict[float, list[Summary]]) -> str:
     first = next(iter(by_threshold.values()))
     header = [
-        "T",
+        "point" if "_point" in first[0] else "T",
         *decisions,
         *(title for row in first for title in (f"{row['_statistic']} from", "to")),
     ]

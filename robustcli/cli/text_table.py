@@ -28,13 +28,16 @@ def cell(value: Any, digits: int = _DIGITS) -> str:
     return str(value)
 
 
-def text_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    """Columns of text are aligned left, and the others right."""
-    columns = []
+def text_table(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], left: int | None = None
+) -> str:
+    """Columns of text are aligned left, and the others right. Or else so many are `left`."""
+    columns: list[list[str]] = []
     for title, *values in zip(header, *rows, strict=True):
         digits = digits_to_tell(values)
         texts = [title, *(cell(value, digits) for value in values)]
-        align = str.ljust if all(isinstance(value, str) for value in values) else str.rjust
+        is_text = all(isinstance(value, str) for value in values)
+        align = str.ljust if (is_text if left is None else len(columns) < left) else str.rjust
         width = max(map(len, texts))
         columns.append([align(text, width) for text in texts])
     return "\n".join(("  " + "  ".join(line)).rstrip() for line in zip(*columns, strict=True))

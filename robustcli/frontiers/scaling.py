@@ -41,7 +41,7 @@ class Scaling:
     def compromise(self) -> Problem:
         squares = (Operation("^", each, 2.0) for each in self._beyond(self.ideal))
         root = Operation("^", _sum([*squares, _ROOT_HAS_A_SLOPE]), 0.5)
-        return Problem(Criterion(root, DISTANCE), self.problem.constraints)
+        return Problem(Criterion(root, DISTANCE, is_paired=True), self.problem.constraints)
 
     def extreme(self, objective: int) -> Problem:
         shares = self._beyond(self.ideal)

@@ -169,6 +169,15 @@ def of_expression(
     return SampleEstimate.of(levels, freedom, None if is_student else bounds)
 
 
+def _beyond_students(estimate: SampleEstimate, confidence: float) -> float:
+    """How many times further than Student's its own bounds reach."""
+    own, plain = (
+        max(abs(end - estimate.value) for end in each.interval(confidence))
+        for each in (estimate, replace(estimate, own_bounds=None))
+    )
+    return max(own / plain, 1.0) if plain else 1.0
+
+
 def difference_interval(
     first: SampleEstimate, second: SampleEstimate, confidence: float, is_certain: bool
 ) -> tuple[float, float]:
@@ -177,7 +186,11 @@ def difference_interval(
     (low, high), (other_low, other_high) = (each.bounds(tail / 2) for each in (first, second))
     is_bounded = np.isfinite([low, high, other_low, other_high]).all()
     if is_certain or (is_bounded and (difference.error or (first.error and second.error))):
-        return difference.interval(confidence)
+        # Resamples understate the error of a spread or a tail, as its own bounds show.
+        lower, upper = difference.interval(confidence)
+        reach = max(_beyond_students(each, confidence) for each in (first, second))
+        half = reach * (upper - lower) / 2
+        return difference.value - half, difference.value + half
     return low - other_high, high - other_low
 
 

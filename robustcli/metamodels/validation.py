@@ -33,6 +33,11 @@ class LeaveOneOut:
         return float(1 - (self.errors**2).sum() / total)
 
     @property
+    def largest_error_of_range(self) -> float:
+        extent = np.ptp(self.observed)
+        return float(np.abs(self.errors).max() / extent) if extent else 0.0
+
+    @property
     def largest_relative_error(self) -> float:
         """Values near zero count as 1% of the largest, or they alone would decide the figure."""
         sizes = np.maximum(np.abs(self.observed), 0.01 * np.abs(self.observed).max())

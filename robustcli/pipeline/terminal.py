@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,7 +10,33 @@ from datetime import timedelta
 
 import click
 
-_SECONDS_BETWEEN_LINES = 15.0
+_SECONDS_BETWEEN_LINES, _MOST_SECONDS_BETWEEN_LINES = 15.0, 300.0
+
+
+class Progress:
+    """It is called after each run. A search also tells it the `best` so far."""
+
+    def __init__(self, total: int, changed: "Callable[[Progress], None] | None" = None) -> None:
+        self._total, self._done, self._changed = total, 0, changed
+        self._started = self._latest = time.monotonic()
+        self.best = ""
+
+    def __call__(self) -> None:
+        self._done, self._latest = self._done + 1, time.monotonic()
+        if self._changed is not None:
+            self._changed(self)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def __str__(self) -> str:
+        text = f"{self._done:,} of {self._total:,} runs made"
+        if self._done:
+            each = (self._latest - self._started) / self._done
+            left = timedelta(seconds=round(each * max(self._total - self._done, 0)))
+            text += f", {'up to' if self.best else 'about'} {left} left"  # a search may stop early
+        return text + f"; best so far: {self.best}" * bool(self.best)
 
 
 @dataclass(frozen=True)
@@ -34,28 +61,25 @@ class Terminal:
     @contextlib.contextmanager
     def _bar(self, total: int) -> Iterator[Callable[[], None]]:
         from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
+        from rich.live import Live
+        from rich.text import Text
 
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        # By default the time left rests on the last 30 s, in which a slow run may not end.
-        console, period = Console(stderr=True), float("inf")
-        with Progress(
-            *columns, console=console, transient=True, speed_estimate_period=period
-        ) as bar:
-            task = bar.add_task("runs", total=total)
-            yield lambda: bar.advance(task)
+        def text() -> Text:
+            return Text(str(progress), no_wrap=True, overflow="ellipsis")
+
+        progress = Progress(total)
+        with Live(get_renderable=text, console=Console(stderr=True), transient=True):
+            yield progress
 
     @contextlib.contextmanager
     def _lines(self, total: int) -> Iterator[Callable[[], None]]:
-        done = 0
-        started = shown = time.monotonic()
+        """They come less and less often, so that a log stays short."""
+        due = _SECONDS_BETWEEN_LINES
 
-        def advance() -> None:
-            nonlocal done, shown
-            done += 1
-            if time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
-                shown = time.monotonic()
-                left = timedelta(seconds=round((shown - started) * max(total - done, 0) / done))
-                self.note(f"{done:,} of {total:,} runs made, about {left} left")
+        def show(progress: Progress) -> None:
+            nonlocal due
+            if (seconds := progress.seconds) > due:
+                due = seconds + min(3 * seconds, _MOST_SECONDS_BETWEEN_LINES)
+                self.note(textwrap.shorten(str(progress), 100, placeholder=" ..."))
 
-        yield advance
+        yield Progress(total, show)

@@ -69,10 +69,14 @@ def panels(count: int, height: float = 3.2, **shared: Any) -> tuple[Figure, list
     return figure, axes[:count]
 
 
+def spans_decades(chances: Floats) -> bool:
+    rare = np.minimum(chances, 1 - chances)
+    return bool((rare > 0).any() and rare.max() >= _DECADES * rare[rare > 0].min())
+
+
 def by_decades(panel: Any, axis: str, chances: Floats) -> bool:
     """For chances of failure or of success that span them. Says whether they do."""
-    rare = np.minimum(chances, 1 - chances)
-    if not (rare > 0).any() or rare.max() < _DECADES * rare[rare > 0].min():
+    if not spans_decades(chances):
         return False
     getattr(panel, f"set_{axis}scale")("logit", nonpositive="clip")
     own = getattr(panel, f"{axis}axis")

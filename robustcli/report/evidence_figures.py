@@ -1,13 +1,28 @@
 """Figures for trusting: what drives the output, the model's misses, the search and the history."""
 
-import numpy as np
+from typing import Any
 
-from robustcli.report.drawing import MAIN, OTHER, QUIET, Picture, label, legend, panels, picture
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import NullLocator
+
+from robustcli.report.drawing import (
+    LIMIT,
+    MAIN,
+    OTHER,
+    QUIET,
+    Picture,
+    label,
+    legend,
+    panels,
+    picture,
+)
 from robustcli.report.findings import Findings
 from robustcli.report.words import criterion_name, number
 
 _MOST_BARS = 12
 _MOST_DOTS = 1000
+_MOST_DECISIONS = 4
 _SCOPES = {"optimum": "at the recommended decision", "all": "over all decisions"}
 
 
@@ -73,28 +88,58 @@ def left_out(findings: Findings) -> list[Picture]:
     return [picture("leave-one-out", caption, figure)]
 
 
+def _steps(findings: Findings, trace: pd.DataFrame) -> pd.DataFrame:
+    """The last row is the answer itself."""
+    if findings.optimum is None or (runs := findings.runs) is None:
+        return trace
+    final = findings.optimum | {
+        "_runs": len(runs),
+        "_gain": findings.verdict.get("_regret", np.nan),
+    }
+    return pd.concat([trace, pd.DataFrame([final])], ignore_index=True)
+
+
 def progress(findings: Findings) -> list[Picture]:
     if (trace := findings.tables.get("trace")) is None or trace.empty:
         return []
-    study = findings.study
-    widths = [
-        (trace[f"high({name})"] - trace[f"low({name})"])
-        / np.ptp(study.config.decisions[name].bounds)
-        for name in study.free_decisions
-        if name not in study.categories
-    ]
+    study, steps, problem = findings.study, _steps(findings, trace), findings.study.problem
+    names = [name for name in study.in_order(study.free_decisions) if name not in study.categories]
+    ranges = {name: np.ptp(study.config.decisions[name].bounds) for name in names}
+    widths = [(trace[f"high({n})"] - trace[f"low({n})"]) / ranges[n] for n in names]
     share = 100 * np.exp(np.log(widths or [[1]]).mean(axis=0))
-    figure, axes = panels(1 + bool(share.min() < 99.9), 2.8)
-    axes[0].plot(trace["_runs"], trace["_objective"], "o-", color=MAIN, markersize=3)
-    axes[0].set(xlabel="runs made", ylabel=label(criterion_name(study.problem.objective), 30))
-    for panel in axes[1:]:
-        panel.plot(trace["_runs"], share, color=MAIN)
-        panel.set(xlabel="runs made", ylabel="% of each range still searched", ylim=(0, 102))
+    curves = {
+        criterion_name(each): steps[each.text if problem.others else "_objective"]
+        for each in problem.objectives
+    }
+    curves |= {name: steps[name] for name in names if len(names) <= _MOST_DECISIONS}
+    has_regret = findings.is_settling and (steps["_gain"] > 0).any()
+    figure, axes = panels(len(curves) + bool(has_regret or share.min() < 99.9), 2.6)
+    for panel, (name, values) in zip(axes, curves.items(), strict=False):
+        panel.plot(steps["_runs"], values, "o-", color=MAIN, markersize=3)
+        panel.set(xlabel="runs made", ylabel=label(name, 28))
     caption = (
-        "The best result that the model expected, as runs were added. It may move either way"
+        "The answer that the model would have given, as runs were added. It may move either way"
         " while the model learns, and should level off."
     )
+    if has_regret:
+        _draw_regret(axes[-1], steps, findings.verdict.get("_tolerance"))
+        caption += (
+            " The last panel bounds what another decision could gain; dashed is the tolerance."
+        )
+    elif share.min() < 99.9:
+        axes[-1].plot(trace["_runs"], share, color=MAIN)
+        axes[-1].set(xlabel="runs made", ylabel="% of each range still searched", ylim=(0, 102))
     return [picture("progress", caption, figure)]
+
+
+def _draw_regret(panel: Any, steps: pd.DataFrame, tolerance: float | None) -> None:
+    gains = steps["_gain"].where(steps["_gain"] < 1e90)
+    least = 1e-3 * (tolerance or gains.max())
+    panel.plot(steps["_runs"], gains.clip(lower=least), "o-", color=MAIN, markersize=3)
+    if tolerance:
+        panel.axhline(tolerance, color=LIMIT, linestyle="--", linewidth=1)
+    panel.set(xlabel="runs made", ylabel="still to gain, at most", yscale="log")
+    panel.yaxis.set(major_formatter=lambda value, _: number(value), minor_locator=NullLocator())
 
 
 def probabilities(findings: Findings) -> list[Picture]:

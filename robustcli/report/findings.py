@@ -1,13 +1,20 @@
 """All that a report may show. Whatever a study lacks is simply absent."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from robustcli.arrays import Floats
+from robustcli.arrays import Flags, Floats
 from robustcli.config.study import Study
+from robustcli.problem.problem import Constraint
+from robustcli.problem.statistics import Statistic
+from robustcli.report.answer import Answer
 from robustcli.simulators.runs import NO_RESULT
+
+LEVELS = np.concatenate([[0.005], np.arange(1, 40) / 40, [0.995]])
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,18 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class WhatIf:
+    """The statistics at some combinations of the decisions' levels."""
+
+    levels: dict[str, Floats]  # by decision
+    start: tuple[int, ...]  # the optimum's place among them
+    places: list[tuple[int, ...]]
+    values: dict[Statistic, Floats]  # for each place, as are the next two
+    margins: dict[Statistic, Floats]
+    broken: dict[Constraint, Flags]
+
+
+@dataclass(frozen=True)
 class Findings:
     study: Study
     tables: dict[str, pd.DataFrame]  # the fresh artifacts
@@ -32,6 +51,14 @@ class Findings:
     curves: dict[str, list[Curve]] = field(default_factory=dict)  # by statistic
     # By output and solution: the output's values over the environment, and their weights.
     spreads: dict[str, dict[str, tuple[Floats, Floats]]] = field(default_factory=dict)
+    what_if: WhatIf | None = None
+    # By output, and by the frontier's row or None for the optimum: the quantiles at `LEVELS`.
+    quantiles: dict[str, dict[int | None, Floats]] = field(default_factory=dict)
+    is_settling: bool = False  # the trace's gains are bounds on the regret
+
+    @cached_property
+    def answer(self) -> Answer:
+        return Answer(self.study, self.summaries, grouped=True)
 
     @property
     def optimum(self) -> dict[str, Any] | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from robustcli.problem.expressions import evaluate, statistics_in
 from robustcli.problem.problem import Constraint, Criterion
+from robustcli.report.digits import with_interval
 from robustcli.report.findings import Findings
 from robustcli.report.words import (
     criterion_name,
@@ -35,12 +36,9 @@ class Recommendation:
 
 
 def _place(findings: Findings, solution: dict[str, Any]) -> str:
-    names = list(findings.study.config.decisions)
-    if len(names) > _MOST_IN_A_SENTENCE:
-        return (
-            f"the {len(names)} settings below" if solution is findings.optimum else "other settings"
-        )
-    return listed([f"{name} = {number(solution[name])}" for name in names])
+    if (count := len(findings.study.config.decisions)) > _MOST_IN_A_SENTENCE:
+        return f"the {count} settings below" if solution is findings.optimum else "other settings"
+    return listed([f"{name} = {own}" for name, own in findings.answer.settings(solution).items()])
 
 
 def _ranges(findings: Findings) -> dict[str, str]:
@@ -56,10 +54,11 @@ def _ranges(findings: Findings) -> dict[str, str]:
 
 def recommend(findings: Findings) -> Recommendation:
     problem, optimum = findings.study.problem, findings.optimum
-    goal = (
-        f"The goal is the {'lowest' if problem.objective.sign > 0 else 'highest'}"
-        f" {criterion_name(problem.objective)}"
-    )
+    aims = [
+        f"the {'lowest' if each.sign > 0 else 'highest'} {criterion_name(each)}"
+        for each in problem.objectives
+    ]
+    goal = f"The goal is {'a balance between ' * bool(problem.others)}{listed(aims)}"
     goal += (
         f", with {listed(list(map(limit_name, problem.constraints)))}."
         if problem.constraints
@@ -82,12 +81,14 @@ def recommend(findings: Findings) -> Recommendation:
         else f"No decision {meets} the limits; the nearest is {place}"
     )
     points = [
+        ("Against what you do today", _gain(findings)),
+        ("Against ignoring the uncertainty", _comparison(findings, optimum)),
         ("What to expect", _expectation(findings, optimum)),
         ("How sure this is", _sureness(findings, ranges)),
-        ("Against ignoring the uncertainty", _comparison(findings, optimum)),
     ]
     names = list(findings.study.config.decisions)
-    decisions = [(name, number(optimum[name], 4), ranges.get(name, "")) for name in names]
+    settings = findings.answer.settings(optimum)
+    decisions = [(name, settings[name], ranges.get(name, "")) for name in names]
     shown = decisions if len(names) > _MOST_IN_A_SENTENCE else []
     return Recommendation(
         headline, goal, optimum["_feasible"], [each for each in points if each[1]], shown
@@ -117,10 +118,10 @@ def _shown(findings: Findings, criterion: Criterion, value: float | None) -> str
 
 
 def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
-    study, objective, sentences = findings.study, findings.study.problem.objective, []
-    if objective.text not in study.config.decisions:
-        value = _shown(findings, objective, optimum["_objective"])
-        sentences.append(f"The {criterion_name(objective)} is {value}.")
+    study, objectives, sentences = findings.study, findings.study.problem.objectives, []
+    for each in (each for each in objectives if each.text not in study.config.decisions):
+        value = _shown(findings, each, findings.answer.level(each, optimum))
+        sentences.append(f"The {criterion_name(each)} is {value}.")
     for constraint, found in _limits(findings):
         value = _shown(findings, constraint, found["value"])
         limit = level_of(constraint, constraint.bound, 7)
@@ -135,7 +136,8 @@ def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
             sentences.append(
                 level + (", right at the limit." if at_limit else f", within the limit of {limit}.")
             )
-    outputs = {name for each in statistics_in(objective.expression) for name in each.outputs}
+    aimed_at = statistics_in(*(each.expression for each in objectives))
+    outputs = {name for each in aimed_at for name in each.outputs}
     usual = [s for s in study.reported_statistics if s.output in outputs]
     shown = [
         s
@@ -149,9 +151,6 @@ def _expectation(findings: Findings, optimum: dict[str, Any]) -> list[str]:
 
 def _sureness(findings: Findings, ranges: dict[str, str]) -> list[str]:
     study, sentences = findings.study, []
-    if judged := findings.verdict:
-        state = "settled" if judged["_verdict"] == "settled" else "not settled"
-        sentences += [f"The answer is {state}.", judged["_reason"], judged["_advice"]]
     spans, intervals = {}, _intervals(findings)
     for statistic in study.problem.statistics:
         if row := intervals.get(str(statistic)):
@@ -204,11 +203,8 @@ def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
         return _against_history(findings, summary)
     if not (classic := summary.get("classic")) or classic["_objective"] is None:
         return []
-    names, opening = (
-        findings.study.config.decisions,
-        "Planning for average conditions would lead to",
-    )
-    if all(number(classic[name], 4) == number(optimum[name], 4) for name in names):
+    opening = "Planning for average conditions would lead to"
+    if findings.answer.settings(classic) == findings.answer.settings(optimum):
         return [f"{opening} the same decision, so robustness is free here."]
     sentences = [f"{opening} {_place(findings, classic)}."]
     values: dict[Any, Any] = {each: classic[str(each)] for each in problem.statistics}
@@ -220,10 +216,49 @@ def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
                 f"That breaks a limit: its {criterion_name(constraint)} is"
                 f" {level_of(constraint, level)}."
             )
-    gain = problem.objective.sign * (classic["_objective"] - optimum["_objective"])
-    verdict = "The recommendation is better by" if gain >= 0 else "Heeding the limits costs"
-    difference = _change(abs(gain), classic["_objective"])
-    return [*sentences, f"{verdict} {difference} in {criterion_name(problem.objective)}."]
+    price = "It is worse by" if problem.others else "Heeding the limits costs"
+    for each in problem.objectives:
+        old, new = (findings.answer.level(each, solution) for solution in (classic, optimum))
+        if old is not None and new is not None:
+            verdict = "The recommendation is better by" if each.sign * (old - new) >= 0 else price
+            sentences.append(f"{verdict} {_change(abs(old - new), old)} in {criterion_name(each)}.")
+    return sentences
+
+
+def _gain(findings: Findings) -> list[str]:
+    answer, problem = findings.answer, findings.study.problem
+    if not (today := answer.of("bootstrap", "baseline")):
+        return []
+    settings, sentences = answer.baseline_settings(), []
+    if len(settings) <= _MOST_IN_A_SENTENCE:
+        sentences.append(f"Today you have {listed([f'{n} = {v}' for n, v in settings.items()])}.")
+    if broken := [
+        limit_name(each) for each in problem.constraints if str(each) in today["_broken"]
+    ]:
+        sentences.append(f"Today's decision does not keep to {listed(broken)}.")
+    for stage, subject in (("bootstrap", "The recommendation"), ("confirm", "In fresh runs it")):
+        rows = {row["_statistic"]: row for row in answer.of(stage, "comparison")}
+        criteria = answer.criteria[:_MOST_IN_A_SENTENCE] if stage == "bootstrap" else []
+        named = {each.text: each for each in (*problem.objectives, *criteria) if each.text in rows}
+        if changes := [_difference(findings, each, rows[text]) for text, each in named.items()]:
+            level = f"{100 * answer.of(stage, 'confidence'):g}% confidence"
+            sentences.append(f"{subject} {listed(changes)}, with {level}.")
+    return sentences
+
+
+def _difference(findings: Findings, criterion: Criterion, row: dict[str, Any]) -> str:
+    name, change, ends = (
+        criterion_name(criterion),
+        row["_difference"],
+        (row["_lower"], row["_upper"]),
+    )
+    if None in (change, *ends) or ends[0] <= 0 <= ends[1]:
+        interval = findings.answer.difference(row)[1]
+        return f"makes no clear change in the {name}" + f" ({interval})" * (interval != "exact")
+    size, interval = with_interval(abs(change), *sorted(map(abs, ends)), grouped=True)
+    base = abs(row["_baseline"])
+    share = f"{percent(abs(change) / base)}; " if abs(change) < base else ""
+    return f"{'lowers' if change < 0 else 'raises'} the {name} by {size} ({share}{interval})"
 
 
 def _change(size: float, base: float) -> str:

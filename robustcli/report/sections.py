@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from robustcli.report import decision_figures, evidence_figures
+from robustcli.report import decision_figures, evidence_figures, objective_figures
 from robustcli.report.drawing import Picture
 from robustcli.report.findings import Findings
 from robustcli.report.words import (
@@ -19,6 +19,7 @@ from robustcli.report.words import (
 
 _MOST_DECISIONS_ACROSS = 5
 _MOST_FAILURES = 15
+_MOST_POINTS = 12
 _VERDICTS = {"met": "met", "broken": "broken", "unclear": "cannot tell"}
 
 
@@ -40,7 +41,7 @@ class Section:
 
 def sections(findings: Findings) -> list[Section]:
     found = [
-        _trade_off(findings),
+        _objectives(findings) if findings.study.problem.others else _trade_off(findings),
         Section("effects", "How each decision matters", "", decision_figures.effects(findings)),
         Section("outcomes", "The range of outcomes", "", decision_figures.outcomes(findings)),
         Section(
@@ -49,10 +50,36 @@ def sections(findings: Findings) -> list[Section]:
         Section("drivers", "What drives the variation", "", evidence_figures.drivers(findings)),
         _confirmation(findings),
         _model(findings),
-        Section("search", "How the search went", "", evidence_figures.progress(findings)),
+        Section("search", "How the answer settled", "", evidence_figures.progress(findings)),
         _failures(findings),
     ]
     return [section for section in found if section.pictures or section.tables]
+
+
+def _objectives(findings: Findings) -> Section:
+    study, answer, pictures = findings.study, findings.answer, objective_figures.frontier(findings)
+    if not pictures:
+        return Section("trade-off", "")
+    objectives, points = study.problem.objectives, answer.frontier
+    names = list(study.config.decisions)
+    names = names if len(names) <= _MOST_DECISIONS_ACROSS else []
+    own = min(range(len(points)), key=lambda at: points[at]["_objective"])
+    shown = {own, len(points) - 1, *range(0, len(points), 1 + len(points) // _MOST_POINTS)}
+    rows = [
+        [
+            *map(answer.settings(points[at]).__getitem__, names),
+            *(answer.estimate(each, at)[0] for each in objectives),
+            "recommended" * (at == own),
+        ]
+        for at in sorted(shown)
+    ]
+    header = [*names, *(_capital(criterion_name(each)) for each in objectives), ""]
+    lead = (
+        "No decision is best in every objective. Of these"
+        f" {len(points)}, the recommended one lies nearest to the best of each, with each objective"
+        " counted in shares of its range."
+    )
+    return Section("trade-off", "If you chose otherwise", lead, pictures, [Table(header, rows, ())])
 
 
 def _trade_off(findings: Findings) -> Section:
@@ -72,7 +99,8 @@ def _trade_off(findings: Findings) -> Section:
         options = sorted([*options, own], key=lambda row: row["_threshold"])
     for row in options:
         change = row["_objective"] - optimum["_objective"] if optimum and row["_feasible"] else None
-        cells = [*(number(row[name]) for name in names), number(row["_objective"])]
+        cells = [*map(findings.answer.settings(row).__getitem__, names)]
+        cells.append(findings.answer.like_optimum(objective, row["_objective"]))
         signed = "" if change is None else f"{'+' * (change > 0)}{number(change, 3)}"
         rows.append(
             [

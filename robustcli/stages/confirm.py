@@ -10,7 +10,6 @@ import pandas as pd
 from robustcli._moved import moved_from
 from robustcli.adapters.confirmation import FreshRuns
 from robustcli.adapters.decision.baseline import COLUMNS, compared
-from robustcli.adapters.decision.frontiers import as_solved
 from robustcli.adapters.factors import allowed_of, decision_box
 from robustcli.adapters.solutions import read_model
 from robustcli.config.schema import Confirm
@@ -34,7 +33,7 @@ _ANOTHER_DECISION = {"met": "better", "broken": "worse", "unclear": "unclear"}
 
 
 def execute(context: Context) -> Outcome:
-    study, model = as_solved(context), read_model(context)
+    study, model = context.study, read_model(context)
     options = study.config.confirm or Confirm()
     optimum = coded(study, context.directory.read("optimum"), study.free_decisions)[0]
     places = with_neighbours(optimum, allowed_of(study, decision_box(study)), options.neighbours)
@@ -60,7 +59,7 @@ def execute(context: Context) -> Outcome:
     summary |= {"failed": int((runs["_status"] != "ok").sum()), "journal": maker.journal.path.name}
     warnings = describe_failures(study, runs) + _warnings(study, table)
     if today in estimates:
-        summary["comparison"] = _gains(context.study, fresh, estimates, today, options.confidence)
+        summary["comparison"] = _gains(study, fresh, estimates, today, options.confidence)
     elif today is not None:
         warnings.append("too few of the runs at the baseline succeeded to compare it")
     if fresh.lost and study.problem.constrained_statistics:
@@ -77,13 +76,13 @@ def _rows(
     options: Confirm,
     today: int | None,
 ) -> Iterator[dict[str, Any]]:
-    """For each decision, a row for the objective, each constraint and each other statistic."""
-    objective, level = study.problem.objective, 1 - options.confidence
-    criteria = [objective, *(c for c in study.problem.constraints if statistics_in(c.expression))]
+    """For each decision, a row for each objective, each constraint and each other statistic."""
+    objectives, level = study.problem.objectives, 1 - options.confidence
+    criteria = [*objectives, *(c for c in study.problem.constraints if statistics_in(c.expression))]
     shown = [s for s in study.reported_statistics if study.uncertain_factors or not s.is_spread]
     criteria += [Criterion(s, str(s)) for s in shown if s not in [c.expression for c in criteria]]
     best = study.symbols_of(fresh.decisions(0))
-    at_optimum = of_expression(objective.expression, best, estimates[0])
+    at_optimum = {each: of_expression(each.expression, best, estimates[0]) for each in objectives}
     for point, own in estimates.items():
         decisions = fresh.decisions(point)
         predicted = model.symbols(study.reported_statistics, fresh.points[point, None])
@@ -97,7 +96,7 @@ def _rows(
             solution = {0: "optimum", today: "baseline"}.get(point, "neighbour")
             row = {"_solution": solution, "_point": point, **decisions}
             row |= {
-                "_role": "objective" if each is objective else "statistic",
+                "_role": "objective" if each in objectives else "statistic",
                 "_function": each.text,
             }
             row |= {"_predicted": evaluate(each.expression, predicted).item()}
@@ -111,10 +110,10 @@ def _rows(
                     row |= {"_p_value": 1.0, "_verdict": "unclear", "_runs_needed": math.inf}
                 elif test.verdict == "unclear":
                     row["_runs_needed"] = np.ceil(fresh.count * test.times_needed - 1e-6)
-            elif each is objective and point:
+            elif each in objectives and point:
                 # Bonferroni: with many neighbours, one would otherwise look better by chance.
                 tests = 1 if point == today else len(estimates.keys() - {0, today})
-                test = LimitTest(found - at_optimum, 0, each.sign, level / tests)
+                test = LimitTest(found - at_optimum[each], 0, each.sign, level / tests)
                 is_told = abs(test.estimate.value) > 0 and (fresh.count > 1 or fresh.is_certain)
                 verdict = _ANOTHER_DECISION[test.verdict] if is_told else "unclear"
                 row |= {"_p_value": test.p_value, "_verdict": verdict}
@@ -145,12 +144,14 @@ def _gains(
 
 
 def _verdicts(study: Study, table: pd.DataFrame) -> dict[str, Any]:
-    """A neighbour is better only if it does not owe its gain to giving way on a constraint."""
+    """A neighbour is better only in all objectives, and not by giving way on a constraint."""
     table = table[table["_solution"] != "baseline"]
     limits = table[table["_role"] == "constraint"]
     at_optimum = limits.groupby("_function")["_p_value"].transform("first").clip(upper=0.5)
     doubtful = limits["_point"][(limits["_verdict"] != "met") & (limits["_p_value"] > at_optimum)]
-    better = table[(table["_verdict"] == "better") & ~table["_point"].isin(doubtful)]
+    aims = table[table["_role"] == "objective"]
+    beaten = aims["_point"][aims["_verdict"] != "better"]
+    better = aims[~aims["_point"].isin([*doubtful, *beaten])].drop_duplicates("_point")
     better = better.sort_values("_simulated", ascending=study.problem.objective.sign > 0)
     return {
         "optimum": records(table[table["_point"] == 0]),

@@ -175,6 +175,7 @@ def _scores(model: Validated) -> dict[str, Any]:
         "transform": str(model.link),
         "q2": model.left_out.q2,
         "largest_relative_error": model.left_out.largest_relative_error,
+        "largest_error_of_range": model.left_out.largest_error_of_range,
         "largest_standardized_residual": float(np.abs(model.left_out.standardized).max()),
     }
     if isinstance(kriging, Kriging):

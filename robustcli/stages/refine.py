@@ -106,6 +106,7 @@ def _by_section(context: Context, simulations: pd.DataFrame, maker: RunMaker) ->
             trace.append({"_step": len(trace) + 1, "_runs": len(runs)} | line["trace"])
             runs, state = pd.concat([runs, made], ignore_index=True), SearchState(**line["state"])
             forecasts += steps.forecast_rows(line, made)
+            steps.show_best(study, trace, advance)
             for _ in range(len(design)):
                 advance()
             seconds += time.monotonic() - started
