@@ -20,6 +20,7 @@ NAMES = (
     "hard",
     "budget",
     "robust_search",
+    "frontiers",
     "supply_chain",
     "examples",
 )

@@ -41,7 +41,7 @@ def with_model_data(context: Context, findings: Findings) -> Findings:
         findings,
         curves=curves,
         spreads=(spreads := _spreads(findings, model, best)),
-        what_if=what_if(study, model, best) if study.free_decisions else None,
+        what_if=what_if(findings, model) if study.free_decisions else None,
         quantiles=_quantiles(findings, model, best, list(spreads)[:_MOST_OUTPUTS]),
         is_settling=is_settling(study),
     )

@@ -216,7 +216,8 @@ class _FrontierWords(_Words):
 
     def _nothing_better(self) -> str:
         regret, tolerance = self._shares()
-        return f"no decision beats the frontier by more than {regret}, within the tolerance of {tolerance}"
+        within = f"within the tolerance of {tolerance}"
+        return f"no decision beats the frontier by more than {regret}, {within}"
 
     def _maybe_better(self) -> str:
         regret, tolerance = self._shares()

@@ -1,4 +1,4 @@
-"""The answer as the stages' summaries give it, in the figures that the terminal and the page share."""
+"""The answer in the stages' summaries, as the figures that the terminal and the page share."""
 
 import math
 from collections.abc import Mapping

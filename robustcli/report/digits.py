@@ -7,7 +7,7 @@ from typing import Any
 from robustcli.config.factors import Decision
 
 _FINEST = 1e-4  # of a figure's size: a smaller error shows no further digit
-_COARSEST = 0.02  # of a decision's range
+_COARSEST = 3e-3  # of a decision. However unsure it is, rounding must not carry it far past a limit
 NONE = "-"
 
 
@@ -28,11 +28,11 @@ def figure(
     if not value:
         return "0"
     least = max(_FINEST * min(abs(value), size or math.inf), 1e-13 * abs(value))
-    margin = max(margin, least) if math.isfinite(margin) else abs(value)
+    is_exact, margin = not margin, max(margin, least) if math.isfinite(margin) else abs(value)
     place = min(math.floor(math.log10(margin / 3)), math.floor(math.log10(abs(value))))
     exact = Decimal(f"{value:.14g}")
     rounded = exact.quantize(Decimal(1).scaleb(place), rounding)
-    rounded = rounded.normalize() if margin == least else rounded
+    rounded = rounded.normalize() if is_exact else rounded
     if not 1e-4 <= abs(value) < 1e15:
         return f"{float(rounded):.{max(len(rounded.as_tuple().digits) - 1, 0)}e}"
     return f"{rounded:,f}" if grouped else f"{rounded:f}"
@@ -79,7 +79,8 @@ def setting(decision: Decision, value: Any, margin: float = 0.0, grouped: bool =
         return f"{value:,.12g}" if grouped else f"{value:.12g}"
     width = abs(value) * math.log(high / low) if decision.scale == "log" else high - low
     margin = min(margin, _COARSEST * width, _COARSEST * abs(value))
-    return figure(value, max(margin, _FINEST * width), size=width, grouped=grouped)
+    text = figure(value, max(margin, _FINEST * width), size=width, grouped=grouped)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 def signed(text: str) -> str:

@@ -3,6 +3,7 @@
   "use strict";
   const views = JSON.parse(document.getElementById("views").textContent);
   const [MAIN, OTHER, QUIET, LIMIT] = ["#0b5cad", "#e08214", "#6b7280", "#b2182b"];
+  Bokeh.logger.set_level("warn");
   const field = (name) => ({ field: name });
   const gaps = (values) => values.map((value) => value ?? NaN);
   // Bokeh reads a string between dollar signs as TeX, and would fetch a library for it.
@@ -32,7 +33,7 @@
       x_axis_type: x.log ? "log" : "linear",
       y_axis_type: y.log ? "log" : "linear",
     });
-    for (const [axis, own, room] of [[figure.below[0], x, 52], [figure.left[0], y, height / 7]]) {
+    for (const [axis, own, room] of [[figure.below[0], x, 52], [figure.left[0], y, height / 8]]) {
       const name = own.name.length > room ? `${own.name.slice(0, room - 1)}\u2026` : own.name;
       axis.setv({ axis_label: plain(name), axis_label_text_font_style: "normal" });
       axis.minor_tick_line_color = null;

@@ -216,7 +216,7 @@ def _comparison(findings: Findings, optimum: dict[str, Any]) -> list[str]:
                 f"That breaks a limit: its {criterion_name(constraint)} is"
                 f" {level_of(constraint, level)}."
             )
-    price = "It is worse by" if problem.others else "Heeding the limits costs"
+    price = "The recommendation is worse by" if problem.others else "Heeding the limits costs"
     for each in problem.objectives:
         old, new = (findings.answer.level(each, solution) for solution in (classic, optimum))
         if old is not None and new is not None:

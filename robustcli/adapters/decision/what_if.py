@@ -11,13 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from robustcli.adapters.decision.baseline import compared
-from robustcli.arrays import Floats
+from robustcli.arrays import Flags, Floats
 from robustcli.config.factors import Decision
-from robustcli.config.study import Study
 from robustcli.estimators.model import Model
 from robustcli.estimators.rare import RareEstimator
-from robustcli.report.digits import setting
-from robustcli.report.findings import WhatIf
+from robustcli.problem.problem import Constraint
+from robustcli.report.answer import Answer
+from robustcli.report.findings import Findings, WhatIf
+from robustcli.runs.tables import coded
 
 # Points in all, by what one costs: moments, other statistics, or tails with a rule for each point.
 _CHEAP_POINTS, _POINTS, _RARE_POINTS = 800, 130, 30
@@ -25,14 +26,18 @@ _FEWEST_LEVELS, _LEVELS_OF_A_GRID, _MOST_LEVELS = 5, 9, 61
 _ROUNDING = 1e-9
 
 
-def what_if(study: Study, model: Model, best: Floats) -> WhatIf:
-    """On a whole grid if that is affordable, and else along each decision from `best`."""
+def what_if(findings: Findings, model: Model) -> WhatIf:
+    """On a whole grid if that is affordable, and else along each decision from the optimum."""
+    study, optimum = findings.study, findings.answer.optimum
     shown = {each.expression for each in compared(study)} | {*study.problem.statistics}
     statistics = [each for each in study.reported_statistics if each in shown]
     estimators = list(map(model.estimator, statistics))
     most = _CHEAP_POINTS if all(each.has_cheap_error for each in estimators) else _POINTS
     most = _RARE_POINTS if any(isinstance(each, RareEstimator) for each in estimators) else most
-    decisions, chosen = [study.config.decisions[n] for n in model.decisions], model.box.settle(best)
+    decisions = [study.config.decisions[name] for name in model.decisions]
+    as_shown = Answer(study, findings.summaries).settings(optimum)
+    rounded = {n: [own if n in study.categories else float(own)] for n, own in as_shown.items()}
+    chosen = coded(study, rounded, list(model.decisions))[0]
 
     def levels(count: int) -> list[tuple[Floats, int]]:
         count = min(max(count, _FEWEST_LEVELS), _MOST_LEVELS)
@@ -48,16 +53,20 @@ def what_if(study: Study, model: Model, best: Floats) -> WhatIf:
     points = model.box.to_unit(np.array(values))
     known, errors = model.symbols(statistics, points), model.standard_errors(statistics, points)
     score = special.ndtri((1 + study.config.bootstrap.confidence) / 2)
+
+    def is_broken(limit: Constraint) -> Flags:
+        excess = limit.excess(known)
+        # Rounding may have put the optimum a hair past a limit that binds.
+        by_rounding = excess[places.index(start)].clip(0) * optimum["_feasible"]
+        return np.asarray(~(excess <= by_rounding + _ROUNDING * (abs(limit.bound) or 1)))
+
     return WhatIf(
         levels={name: own for name, (own, _) in zip(model.decisions, axes, strict=True)},
         start=start,
         places=places,
         values={each: known[each] for each in statistics},
         margins={each: score * errors[each] for each in statistics},
-        broken={
-            each: ~(each.excess(known) <= _ROUNDING * (abs(each.bound) or 1))
-            for each in study.problem.constraints
-        },
+        broken={each: is_broken(each) for each in study.problem.constraints},
     )
 
 
@@ -70,8 +79,7 @@ def _levels(decision: Decision, chosen: float, count: int) -> tuple[Floats, int]
         values = np.array([float(f"{each:.3g}") for each in np.geomspace(low, high, count)])
     else:
         values = MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-    if not axis.integer:
-        chosen = float(np.clip(float(setting(decision, chosen)), low, high))
+    chosen = min(max(chosen, low), high)
     values = axis.nearest(np.append(values.clip(low, high), [low, high]))
     values = np.unique([float(f"{each:.12g}") for each in (*values, chosen)])
     return values, int(np.abs(values - chosen).argmin())
