@@ -142,7 +142,8 @@ def _share(row: Row) -> str:
         return ""
     scale = 100 / abs(row["_baseline"])
     share, margin = scale * row["_difference"], scale * (row["_upper"] - row["_lower"]) / 2
-    return f"{signed(figure(share, max(margin, 0.03 * abs(share))))}%" * (1e-4 <= abs(share) < 1e4)
+    text = f"{signed(figure(share, max(margin, 0.03 * abs(share))))}%"
+    return text if 1e-4 <= abs(share) < 1e4 else ""
 
 
 def _against_classic(answer: Answer) -> list[str]:

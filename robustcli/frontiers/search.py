@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from robustcli.arrays import Floats, Ints, distinct_points, in_chunks
+from robustcli.arrays import CHUNK_ELEMENTS, Floats, Ints, distinct_points, in_chunks
 from robustcli.estimators.focus import needs_focus, roughly_around
 from robustcli.estimators.model import Model
 from robustcli.frontiers.scaling import Scaling
@@ -25,7 +25,7 @@ from robustcli.solver.solver import Solution
 from robustcli.tuning import FrontierTuning
 
 _ROUNDS, _GENERATIONS, _OFFSPRING, _DESCENTS = 3, 3, 200, 4  # descents for each objective
-_PARENTS, _NEIGHBOURS, _FOCUSES, _LISTED = 100, 6, 5, 100
+_PARENTS, _NEIGHBOURS, _FOCUSES, _LISTED, _VERIFIED = 100, 6, 5, 100, 40
 _SLACK = 1e-4  # of its range, which a descent may give up in an objective
 
 
@@ -78,14 +78,19 @@ class FrontierSearch:
         """
         if not self.is_feasible:
             return [], self.scaling
-        self._breed(max(_OFFSPRING, 5 * count))
+        size = max(_OFFSPRING, 3 * count)
+        self._breed(size)
+        points = self._descend(self._covering(max(count, _VERIFIED)))
+        if self._margins is not None and self._margins.learn(points[:: 1 + len(points) // 10]):
+            points = self._improved(points)
+        # Many points beside a frontier are beaten by no other that was tried, and a descent would
+        # move them far. So the last choice is among those on it, and those between them.
+        if len(rows := self._efficient_among(points)):
+            self._points, self._table = self._points[:0], self._table[:0]
+            self._add(points[rows], singly=True)
+            self._breed(size, is_only_between=True)
         self._add(self._compromise()[None])
         points = self._descend(self._covering(count))
-        if self._margins is not None and self._margins.learn(points):
-            points = self._improved(points)
-        if len(self._efficient_among(points)) < len(points):  # the descents found better parts
-            self._breed(max(_OFFSPRING, 5 * count))
-            points = self._descend(self._covering(count))
         solutions = self._solutions(points[self._efficient_among(points)])
         if not solutions:
             return [], self.scaling
@@ -146,7 +151,7 @@ class FrontierSearch:
         return np.asarray(rows[efficient(self._table[rows, : self._count], least)])
 
     def _efficient_among(self, points: Floats) -> Ints:
-        table = np.vstack([self._functions.values(point[None]) for point in points])
+        table = in_chunks(self._functions.values, points, CHUNK_ELEMENTS)
         rows = self._is_usable(table)
         return np.asarray(rows[nondominated(table[rows, : self._count])] if len(rows) else rows)
 
@@ -162,32 +167,37 @@ class FrontierSearch:
         kept = [*shares.argmin(axis=0), scaling.distances(levels).argmin()]
         return np.asarray(rows[evenly(shares, count, list(map(int, kept)))])
 
-    def _add(self, points: Floats) -> None:
-        self._points = np.vstack([self._points, points])
-        self._table = np.vstack([self._table, in_chunks(self._functions.values, points, 100)])
+    def _add(self, points: Floats, singly: bool = False) -> None:
+        """A batch rounds differently, and could push a descent's end back over its limit."""
+        table = in_chunks(self._functions.values, points, CHUNK_ELEMENTS if singly else 100)
+        self._points, self._table = (
+            np.vstack([self._points, points]),
+            np.vstack([self._table, table]),
+        )
 
-    def _breed(self, size: int) -> None:
+    def _breed(self, size: int, is_only_between: bool = False) -> None:
         """Half lie on lines through neighbours on the frontier, and half are mutations."""
-        box, rng = self._model.box, self._rng
+        box, rng, least = self._model.box, self._rng, 0.0 if is_only_between else -0.5
         for _ in range(0 if self._is_complete else _GENERATIONS):
-            rows = self._spread_out(_PARENTS)
+            rows = self._spread_out(max(_PARENTS, size // 3))
             shares = np.nan_to_num(self.scaling.shares(self._table[rows, : self._count]))
             ranks = list(range(1, min(_NEIGHBOURS, len(rows)) + 1))
             near, parents = KDTree(shares).query(shares, ranks)[1], self._points[rows]
             first = rng.integers(len(rows), size=size)
             second = near[first, rng.integers(len(ranks), size=size)]
-            steps = (parents[second] - parents[first]) * rng.uniform(-0.5, 1, (size, 1))
+            steps = (parents[second] - parents[first]) * rng.uniform(least, 1, (size, 1))
             radii = np.exp(rng.uniform(np.log(1e-3), 0, (size, 1)))
             moves = rng.random(steps.shape) < 2 / max(len(box), 1)
             mutations = np.where(box.integers, radii.clip(0.3), radii) * moves
-            steps[::2] = (mutations * rng.standard_normal(steps.shape))[::2]
+            if not is_only_between:
+                steps[::2] = (mutations * rng.standard_normal(steps.shape))[::2]
             placed = self._allowed.nearest if self._allowed.equalities else box.snap
             self._add(distinct_points(placed((parents[first] + steps).clip(0, 1))))
 
     def _descend(self, rows: Ints) -> Floats:
         points = self._points[rows]
         if not self._is_complete and self.is_feasible:
-            self._add(points := self._improved(points))
+            self._add(points := self._improved(points), singly=True)
         return points
 
     def _improved(self, points: Floats) -> Floats:

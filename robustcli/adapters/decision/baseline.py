@@ -46,11 +46,11 @@ def comparison(
     assert today is not None
     points = np.vstack([points_of(model, optimum, study), today])
     values = _joined([model.symbols(statistics, point[None]) for point in points])
-    for each in statistics:  # as reported, which may be by a rule of its own
-        values[each][0] = optimum[str(each)].iloc[0]
+    for statistic in statistics:  # as reported, which may be by a rule of its own
+        values[statistic][0] = optimum[str(statistic)].iloc[0]
     draws = values | _draws(study, model, points, values, optimism)
     tail, rows = (1 - study.config.bootstrap.confidence) / 2, []
-    is_same = np.allclose(*points, rtol=0, atol=_ROUNDING)
+    is_same = np.allclose(points[0], points[1], rtol=0, atol=_ROUNDING)
     for each in compared(study):
         new, old = evaluate(each.expression, values)
         differences = np.atleast_2d(evaluate(each.expression, draws)) @ [1, -1] * (not is_same)

@@ -78,7 +78,7 @@ def _levels(decision: Decision, chosen: float, count: int) -> tuple[Floats, int]
     elif decision.scale == "log":
         values = np.array([float(f"{each:.3g}") for each in np.geomspace(low, high, count)])
     else:
-        values = MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        values = np.array(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     chosen = min(max(chosen, low), high)
     values = axis.nearest(np.append(values.clip(low, high), [low, high]))
     values = np.unique([float(f"{each:.12g}") for each in (*values, chosen)])
