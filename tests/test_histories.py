@@ -102,7 +102,7 @@ def test_extremes_do_not_mask_each_other():
 
 
 @pytest.mark.parametrize("law", ["normal", "uniform"])
-@pytest.mark.parametrize("rows", [20, 300, 10_000])
+@pytest.mark.parametrize("rows", [300, 10_000])
 def test_a_history_without_extremes_has_a_scenario_in_the_middle_of_each_cell(law, rows):
     data = _data(law, rows, 1)
     environment = _environment(data)

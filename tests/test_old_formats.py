@@ -103,7 +103,7 @@ def test_format_5(tmp_path):
         return done.json
 
     stages = command("run", "--until", "bootstrap")["stages"]
-    assert {each["status"] for each in stages.values()} == {"fresh"}
+    assert {each["status"] for each in stages.values()} == {"fresh", "skipped"}
     again = command("optimize", "--force")["optimum"]
     assert (again["maker"], again["size"]) == (stored["maker"], stored["size"])
     assert again["mean(peak)"] == pytest.approx(stored["mean(peak)"], rel=1e-6)

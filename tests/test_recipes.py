@@ -4,8 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from programs import needs
-from project import ROOT
+from project import ROOT, call
 from test_python_simulator import SMALL
 
 RECIPES = ROOT / "configs" / "recipes"
@@ -70,7 +71,13 @@ def test_make_keeps_the_runs_when_a_stage_dies_after_writing_them(project):
 
 
 def test_the_ci_gate_passes_and_fails_by_the_exit_code(project):
-    gate = ["sh", RECIPES / "gate.sh", "study.yaml", "--until", "optimize"]
+    written = call("init", "recipes", "--json", cwd=project.folder).json["files"]
+    assert written == ["Makefile", "gate.sh", ".github/workflows/robustcli.yml"]
+    steps = yaml.safe_load((project.folder / written[2]).read_text())["jobs"]["study"]["steps"]
+    (line,) = (step["run"] for step in steps if "gate.sh" in step.get("run", ""))
+    gate = [*line.split(), "--until", "bootstrap", "--set", "pareto.thresholds=[8250]"]
     assert run(project, *gate).stdout.startswith("passed")
+    done = run(project, *gate, "--set", "design.points=3")
+    assert (done.returncode, "the answer is unsettled" in done.stderr) == (4, True)
     done = run(project, *gate, "--set", "optimize.subject_to=std(cost) <= 1")
     assert (done.returncode, done.stdout) == (3, "failed: no decision meets the risk limit\n")

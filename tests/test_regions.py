@@ -79,6 +79,9 @@ def test_too_few_resamples_for_the_tails_are_pointed_out(project):
 
 
 def test_an_optimum_that_a_poor_sample_flatters_is_pointed_out(project):
-    done = project.solve(eoq_cost, until="bootstrap", design={"sampling": "lhs"})
+    project.solve(eoq_cost, until="bootstrap", design={"sampling": "lhs"})
     assert 9.6e6 / project.optimum["Q"] + 8000 > 8250
+    assert at_optimum(project)["_violation"].max() > 0.8
+    # Within its leeway of 3% that is no cause for a warning, if all else is settled.
+    done = project("bootstrap", "--set", "bootstrap.confidence=0.99", code=None)
     assert "the optimum probably breaks its limit on std(cost)" in done.err

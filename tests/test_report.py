@@ -1,14 +1,17 @@
 import base64
+import contextlib
 import re
 import shutil
+from decimal import Decimal
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from programs import find, needs
 from project import Project, eoq_cost
+from test_python_simulator import wait_for
 
 from robustcli.report.words import number, span
 
@@ -34,56 +37,172 @@ def full(tmp_path_factory):
         optimize={"minimize": "worst_mean(cost)", "subject_to": "std(cost) <= 5660"},
         refine={"budget": 10},
         confirm={"runs": 10},
+        baseline={"Q": 20000},
     )
     project.reports = True
     assert project("run").out.endswith("Report: runs/study/report.html\n")
     return project
 
 
-@needs("chromium")
-def test_the_page_in_a_browser(full, tmp_path):
-    alone = shutil.copy(full.runs / "report.html", tmp_path)
+@pytest.fixture(scope="module")
+def browser():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
+        yield playwright.chromium.launch(
             executable_path=find("chromium"), args=["--disable-background-networking"]
         )
-        page, requests, errors = browser.new_page(offline=True), [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: errors.append(message.text))
-        page.goto(f"file://{alone}")
-        assert (requests, errors) == ([f"file://{alone}"], [])
-        assert page.evaluate("window.hacked") is None
+
+
+@contextlib.contextmanager
+def opened(browser, project, folder, **options):
+    """Alone in a folder. At the end it must have asked for nothing, and logged nothing."""
+    alone = shutil.copy(project.runs / "report.html", folder)
+    page, requests, errors = browser.new_page(offline=True, **options), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error.message))
+    page.goto(f"file://{alone}")
+    yield page
+    assert (requests, errors) == ([f"file://{alone}"], [])
+    page.close()
+
+
+def cells(page, selector):
+    return [row.split("\t") for row in page.locator(f"{selector} tr").all_inner_texts()]
+
+
+def point_at(page, section, chart, x, y):
+    """The mouse goes to these values of a chart's axes."""
+    holder = page.locator(f"{section} .charts > div").nth(chart)
+    holder.scroll_into_view_if_needed()
+    place = """(holder, [x, y]) => {
+        const view = Bokeh.index.roots.find((each) => holder.contains(each.el));
+        const { left, top } = view.el.getBoundingClientRect(), { x_scale, y_scale } = view.frame;
+        return [left + x_scale.compute(x), top + y_scale.compute(y)];
+    }"""
+    wait_for(lambda: page.evaluate("Bokeh.documents.every((each) => each.is_idle)"))
+    page.mouse.move(*holder.evaluate(place, [float(x), float(y)]))
+
+
+def is_shown_as(text, value):
+    """To its last digit, which in a whole number is the last that is not 0."""
+    digits = Decimal(text.replace(",", ""))
+    last = (digits if "." in text else digits.normalize()).as_tuple().exponent
+    return abs(float(digits) - value) <= 0.5000001 * 10.0**last
+
+
+@needs("chromium")
+def test_the_page_in_a_browser(full, browser, tmp_path):
+    with opened(browser, full, tmp_path) as page:
         assert page.title() == page.inner_text("h1") == HOSTILE
         assert HOSTILE in page.inner_text("#failures")
-        assert page.inner_text("h2") == f"Choose Q = {number(full.optimum['Q'])}"
-        keys = [
-            "trade-off",
-            "effects",
-            "outcomes",
-            "history",
-            "drivers",
-            "confirmation",
-            "model",
-            "search",
-            "failures",
-            "record",
-        ]
-        assert (
-            page.eval_on_selector_all("nav a", "links => links.map(a => a.hash.slice(1))") == keys
+        assert is_shown_as(page.inner_text("h2").removeprefix("Choose Q = "), full.optimum["Q"])
+        opening = page.locator("#recommendation > *").all_inner_texts()
+        assert opening[2].startswith(("Settled", "Not settled"))
+        assert opening[3] == "Against what you do today"
+        keys = (
+            "trade-off effects outcomes history drivers confirmation model search failures record"
         )
-        assert all(page.is_visible(f"#{key} h2") for key in keys)
-        widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
-        assert len(widths) == 9
-        assert min(widths) > 0
+        links = page.eval_on_selector_all("nav a", "links => links.map(a => a.hash.slice(1))")
+        assert links == keys.split()
+        assert all(page.is_visible(f"#{key} h2") for key in links)
+        page.select_option("#model select", HOSTILE)
+        run = full.table("simulations").query("_status == 'ok'").iloc[-1]
+        point_at(page, "#model", 0, run[HOSTILE], run["cost"])
+        expect(page.locator(".bk-Tooltip")).to_contain_text(HOSTILE)
+        expect(page.locator(".bk-Tooltip")).to_contain_text(number(run["cost"], 6))
+        assert page.evaluate("window.hacked") is None
         page.set_viewport_size({"width": 380, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") == 380
+        wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") == 380)
+        assert not page.is_visible("#trade-off img")
         page.emulate_media(media="print")
+        assert page.is_visible("#trade-off img")
         assert not page.is_visible("nav")
+        assert not page.is_visible("#effects input")
         assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf())) <= 8
+    assert (full.runs / "report.html").stat().st_size < 3e6
+
+
+@needs("chromium")
+def test_without_scripts_it_is_pictures(full, browser, tmp_path):
+    with opened(browser, full, tmp_path, java_script_enabled=False) as page:
+        assert page.locator("img:visible").count() == 9
+        assert page.locator("input:visible, select:visible, button:visible").count() == 0
+        assert page.is_visible("#trade-off .still table")
+
+
+def assert_what_if_is_predicted(page, project, decisions, statistics):
+    labels = page.locator("#effects output").all_inner_texts()
+    predicted = project.predict(
+        **{name: text.replace(",", "") for name, text in zip(decisions, labels, strict=True)}
+    )
+    for (_, estimate, band), name in zip(
+        cells(page, "#effects .estimates"), statistics, strict=True
+    ):
+        assert is_shown_as(estimate, predicted[name]), name
+        lower, upper = (float(end.replace(",", "")) for end in band.split(" to "))
+        margin = 1.6448 * predicted[f"se({name})"]
+        assert lower <= max(predicted[name] - margin, 0) <= predicted[name] + margin <= upper
+
+
+@needs("chromium")
+def test_what_if_gives_the_figures_of_predict(full, browser, tmp_path):
+    statistics = ["mean(cost)", "std(cost)", "worst_mean(cost)"]
+    with opened(browser, full, tmp_path) as page:
+        start = page.inner_text("#effects output")
+        assert page.inner_text("h2") == f"Choose Q = {start}"
+        assert page.inner_text("#effects .broken") == ""
+        for place in ("17", "0"):
+            page.fill("#effects input", place)
+            assert_what_if_is_predicted(page, full, ["Q"], statistics)
+        assert page.inner_text("#effects .broken").startswith("This breaks: spread of cost")
+        page.click("#effects button")
+        assert page.inner_text("#effects output") == start
+
+
+@needs("chromium")
+def test_linked_views_of_three_objectives(project, browser, tmp_path):
+    tex = "$$x^2$$ <b>"
+    project.solve(
+        lambda x, kind, a: {
+            "load": (2 + (kind == tex)) * x + a,
+            "wear": np.exp(-x) + (kind != tex),
+        },
+        "pareto",
+        decisions={"x": {"low": 1, "high": 3, "scale": "log"}, "kind": {"values": [tex, "plain"]}},
+        environment={"a": {"dist": "normal", "mean": 3, "std": 0.5}},
+        outputs=["load", "wear"],
+        design={"approach": 2, "points": 30},
+        optimize={
+            "minimize": ["mean(load)", "mean(wear)", "1 / x"],
+            "subject_to": "prob(load >= 11) <= 0.001",
+        },
+        pareto={"points": 6},
+    )
+    project("report")
+    chosen = project.table("pareto").iloc[-1]
+    with opened(browser, project, tmp_path) as page:
+        assert page.locator("#trade-off .charts > div").count() == 3
+        assert page.inner_text(".picked").endswith("the recommended one")
+        point_at(page, "#trade-off", 2, chosen["mean(wear)"], chosen["1 / x"])
+        page.mouse.down()
+        page.mouse.up()
+        expect(page.locator(".picked")).to_have_text("Point 6 of 6")
+        (_, x), (_, kind) = cells(page, ".settings")
+        assert (is_shown_as(x, chosen["x"]), kind) == (True, chosen["kind"])
+        median = """Bokeh.index.roots.find((each) => each.el.closest(".spreads"))
+            .model.renderers.at(-1).data_source.data.x[20]"""
+        assert page.evaluate(median) == pytest.approx(chosen["mean(load)"], rel=0.01)
+        page.locator("#effects input").nth(1).fill("0")
+        page.locator("#effects input").nth(0).fill("3")
+        shown = {name: own for name, own, _ in cells(page, "#effects .estimates")}
+        x, kind = page.locator("#effects output").all_inner_texts()
+        predicted = project.predict(x=x, kind=kind)
+        assert is_shown_as(shown["average load"], predicted["mean(load)"])
+        assert is_shown_as(list(shown.values())[-1], predicted["prob(load >= 11)"])
 
 
 def test_the_figures_are_files_too_and_keep_text_as_text(full):
-    embedded = re.findall(r"base64,([^\"]+)", (full.runs / "report.html").read_text())
+    embedded = re.findall(r'<img src="[^,]*,([^"]+)', (full.runs / "report.html").read_text())
     files = sorted((full.runs / "figures").glob("*.svg"))
     assert sorted(map(base64.b64decode, embedded)) == sorted(file.read_bytes() for file in files)
     assert all(file.with_suffix(".png").read_bytes().startswith(b"\x89PNG") for file in files)

@@ -1,6 +1,7 @@
 """Results come home from Dask's workers, so that reading them anew costs no runs."""
 
 from test_dask import cluster as cluster
+from test_dask import dask as dask
 from test_results import simulate
 from test_steps import chain as chain
 

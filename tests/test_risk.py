@@ -264,7 +264,7 @@ def test_a_region_counts_the_error_of_a_short_history(project):
 def test_bad_history(project, factor, cause):
     project.write("short.csv", "a\n1\n2\n3")
     project.write("long.csv", "a\n" + "\n".join(map(str, range(30))))
-    project.write("gap.csv", "a,b\n1,1\n,2")
+    project.write("gap.csv", "a,b\n1,1\nmany,2\n" + "\n".join(f"{n},0" for n in range(20)))
     project.configure(environment={"a": factor}, optimize={"minimize": "worst_mean(cost)"})
     assert cause in project("run", code=2).err
 

@@ -1,4 +1,5 @@
-# Copy to .github/workflows/, with gate.sh beside study.yaml and robustcli in requirements.txt.
+# `robustcli init ci` writes this workflow and gate.sh. robustcli is in no package index, so set the
+# repository variable ROBUSTCLI to git+URL@COMMIT of its repository, or to the path of a wheel.
 name: robust design
 on: [push, pull_request]
 jobs:
@@ -8,7 +9,12 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with: {python-version: "3.12"}
-      - run: pip install -r requirements.txt
+      - name: Install robustcli, and what the simulator needs
+        env:
+          ROBUSTCLI: ${{ vars.ROBUSTCLI }}
+        run: |
+          pip install "${ROBUSTCLI:?set this repository variable to a git URL or a wheel}"
+          if [ -f requirements.txt ]; then pip install -r requirements.txt; fi
       # Any earlier run directory will do: robustcli works out what in it still holds.
       - uses: actions/cache/restore@v4
         with:
@@ -27,4 +33,5 @@ jobs:
           name: results
           path: |
             result.json
+            runs/study/report.html
             runs/study/*.parquet

@@ -96,7 +96,7 @@ def solutions_frame(
     for statistic in statistics:
         columns[str(statistic)] = np.array([each[statistic][0] for each in symbols])
     for own in study.problem.objectives if study.problem.others else ():
-        columns.setdefault(own.text, np.array([evaluate(own.expression, s)[0] for s in symbols]))
+        columns.setdefault(own.column, np.array([evaluate(own.expression, s)[0] for s in symbols]))
     expression = (objective or study.problem.objective).expression
     columns["_objective"] = np.array([evaluate(expression, each)[0] for each in symbols])
     columns["_feasible"] = np.array([solution.feasible for solution in solutions], dtype=bool)

@@ -11,6 +11,7 @@ from robustcli.adapters.factors import decision_box
 from robustcli.arrays import Floats
 from robustcli.config.study import Study
 from robustcli.pipeline.terminal import Progress
+from robustcli.report.digits import figure
 from robustcli.runs.finished import numbered_after
 from robustcli.runs.tables import coded, factor_columns, runs_frame
 from robustcli.sequential.forecasts import standardized, surprise
@@ -46,8 +47,10 @@ def show_best(study: Study, trace: Sequence[Mapping[str, Any]], progress: object
     if not trace or not isinstance(progress, Progress):
         return
     step, objectives = trace[-1], study.problem.objectives
-    levels = {each.text: step.get(each.text, step["_objective"]) for each in objectives}
-    best = ", ".join(f"{name} = {level:.4g}" for name, level in levels.items())
+    levels = {
+        each.text: step[each.column if objectives[1:] else "_objective"] for each in objectives
+    }
+    best = ", ".join(f"{name} = {figure(level)}" for name, level in levels.items())
     progress.best = best if step["_feasible"] else "none is feasible"
 
 

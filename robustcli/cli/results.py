@@ -197,7 +197,7 @@ def _decisions_across(study: Study) -> list[str]:
 def _pareto(study: Study, summary: Summary) -> str:
     frontier, trade_off = summary["frontier"], study.trade_off
     if trade_off is None:
-        names = [*_decisions_across(study), *(each.text for each in study.problem.objectives)]
+        names = [*_decisions_across(study), *(each.column for each in study.problem.objectives)]
         names = list(dict.fromkeys(names))
         cells = [[*map(row.get, names), row["_objective"]] for row in frontier]
         title = "Frontier" if frontier[0]["_feasible"] else "No feasible solution; the nearest is"

@@ -90,7 +90,7 @@ def _level(answer: Answer, stage: str = "bootstrap") -> str:
 
 def _statistics(answer: Answer) -> list[str]:
     def limits(criterion: Criterion) -> str:
-        own = (each for each in answer.study.problem.constraints if each.text == criterion.text)
+        own = (each for each in answer.study.problem.constraints if each.column == criterion.column)
         return ", ".join(f"{each.relation} {each.bound:.12g}" for each in own)
 
     rows = [[each.text, *answer.estimate(each), limits(each)] for each in answer.criteria]
@@ -125,8 +125,8 @@ def _gain(answer: Answer) -> list[str]:
     title = f"Against the baseline, {_place(answer.baseline_settings())}"
     if broken := today["_broken"]:
         title = f"Against the baseline, which breaks {', '.join(broken)}"
-    criteria = {each.text: each for each in answer.criteria}
-    criteria |= {each.text: each for each in answer.study.problem.objectives}
+    criteria = {each.column: each for each in answer.criteria}
+    criteria |= {each.column: each for each in answer.study.problem.objectives}
     rows = []
     for row in answer.of("bootstrap", "comparison"):
         if (criterion := criteria.get(row["_statistic"])) is not None:
@@ -190,7 +190,7 @@ def _frontier(answer: Answer) -> list[str]:
 
 
 def _best_in(answer: Answer, objective: Criterion, points: list[int]) -> int:
-    return min(points, key=lambda at: objective.sign * answer.frontier[at][objective.text])
+    return min(points, key=lambda at: objective.sign * answer.frontier[at][objective.column])
 
 
 def _confirmation(answer: Answer) -> list[str]:

@@ -12,9 +12,9 @@ from robustcli.errors import Exit, RobustError
 
 
 def _example_names(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
-    from robustcli.store.starters import examples
+    from robustcli.store.starters import RECIPES, examples
 
-    return [name for name in examples() if name.startswith(start)]
+    return [name for name in (*examples(), *RECIPES) if name.startswith(start)]
 
 
 @click.command()
@@ -27,11 +27,12 @@ def init(example: str | None, folder: Path, listing: bool, force: bool, as_json:
     """Write a working study.yaml with its files, to edit.
 
     Start from python, program or table for your own simulator, or from a published example.
+    `make` and `ci` add a recipe to a study.
 
     Example: robustcli init python my-study
     """
     from robustcli.cli.text_table import text_table
-    from robustcli.store.starters import examples, first_step, start, title_of
+    from robustcli.store.starters import RECIPES, examples, first_step, start, title_of
 
     if example is None and not listing:
         raise click.UsageError(
@@ -42,6 +43,11 @@ def init(example: str | None, folder: Path, listing: bool, force: bool, as_json:
         if example is None or listing:
             result["examples"] = {name: title_of(path) for name, path in examples().items()}
             text = text_table(["example", ""], list(result["examples"].items()))
+            result["recipes"] = {name: title for name, (title, _) in RECIPES.items()}
+            text += "\n\n" + text_table(["recipe", ""], list(result["recipes"].items()))
+        elif example in RECIPES:
+            result["files"] = [str(folder / name) for name in start(example, folder, force)]
+            text = f"Wrote {', '.join(result['files'])}"
         else:
             result["files"] = [str(folder / name) for name in start(example, folder, force)]
             first = first_step((folder / "study.yaml").read_text(encoding="utf-8"))

@@ -24,6 +24,11 @@ class Criterion:
     is_paired: bool = field(default=False, kw_only=True)
 
     @property
+    def column(self) -> str:
+        """Its name in a table. A statistic has one, however it was written."""
+        return str(self.expression) if isinstance(self.expression, Statistic | str) else self.text
+
+    @property
     def chance(self) -> Statistic | None:
         """The expression, if it is a probability and nothing else."""
         own = self.expression

@@ -36,7 +36,7 @@ class Answer:
         parts = [Criterion(each, str(each)) for each in problem.statistics]
         found: dict[str, Criterion] = {}
         for each in (*problem.objectives, *limited, *parts):
-            found.setdefault(each.text, each)
+            found.setdefault(each.column, each)
         return [each for text, each in found.items() if text not in decisions]
 
     def level(self, criterion: Criterion, solution: Row) -> float | None:

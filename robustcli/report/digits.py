@@ -25,7 +25,7 @@ def figure(
     """
     if value is None or not math.isfinite(value):
         return NONE
-    if not value:
+    if abs(value) < 1e-300:
         return "0"
     least = max(_FINEST * min(abs(value), size or math.inf), 1e-13 * abs(value))
     is_exact, margin = not margin, max(margin, least) if math.isfinite(margin) else abs(value)

@@ -108,7 +108,7 @@ def progress(findings: Findings) -> list[Picture]:
     widths = [(trace[f"high({n})"] - trace[f"low({n})"]) / ranges[n] for n in names]
     share = 100 * np.exp(np.log(widths or [[1]]).mean(axis=0))
     curves = {
-        criterion_name(each): steps[each.text if problem.others else "_objective"]
+        criterion_name(each): steps[each.column if problem.others else "_objective"]
         for each in problem.objectives
     }
     curves |= {name: steps[name] for name in names if len(names) <= _MOST_DECISIONS}

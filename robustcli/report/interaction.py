@@ -53,7 +53,7 @@ def _frontier(findings: Findings) -> dict[str, Any] | None:
         "ignoring uncertainty": answer.of("optimize", "classic"),
         "today": answer.of("bootstrap", "baseline"),
     }
-    shown = list({each.text: each for each in (*criteria, *answer.criteria)}.values())
+    shown = list({each.column: each for each in (*criteria, *answer.criteria)}.values())
     return {
         "axes": [_axis(answer, each, points, list(map(solution, points))) for each in criteria],
         "recommended": points.index(own) if own in points else None,

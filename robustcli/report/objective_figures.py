@@ -29,7 +29,7 @@ def frontier(findings: Findings) -> list[Picture]:
         ("recommended", findings.optimum, LIMIT, "*", 14),
     )
     for panel, pair in zip(axes, pairs, strict=True):
-        x, y = ([row[each.text] for row in rows] for each in pair)
+        x, y = ([row[each.column] for row in rows] for each in pair)
         for each, other, draw in zip(pair, (y, x), (panel.hlines, panel.vlines), strict=True):
             ends = [answer.ends(each, at) for at in range(len(rows))]
             if all(ends):

@@ -74,20 +74,28 @@
     axes.forEach((axis, at) => {
       for (const key of ["levels", "lower", "upper"]) data[key + at] = gaps(axis[key]);
     });
-    const source = new Bokeh.ColumnDataSource({ data });
-    const picked = new Bokeh.ColumnDataSource({ data: Object.fromEntries(axes.map((_, at) => [`levels${at}`, []])) });
+    const rings = [];
     const pairs = axes.flatMap((_, x) => axes.map((_, y) => [x, y]).slice(x + 1));
     draw(part("charts"), pairs.map(([x, y]) => {
       const figure = chart(axes[x], axes[y], pairs.length > 1 ? 260 : 340);
       const at = { x: field(`levels${x}`), y: field(`levels${y}`) };
-      const bar = { source, color: MAIN, alpha: 0.25, line_width: 2, nonselection_alpha: 0.25 };
+      // Each chart is a document of its own, and documents cannot share a source.
+      const [source, picked] = [0, 1].map(() => new Bokeh.ColumnDataSource({ data }));
+      rings.push(picked);
+      source.selected.properties.indices.change.connect(() => {
+        const [chosen] = source.selected.indices;
+        if (chosen === undefined) return;
+        source.selected.indices = [];
+        pick(chosen);
+      });
+      const bar = { source, color: MAIN, alpha: 0.25, line_width: 2 };
       figure.segment({ x0: field(`lower${x}`), x1: field(`upper${x}`), y0: at.y, y1: at.y, ...bar });
       figure.segment({ y0: field(`lower${y}`), y1: field(`upper${y}`), x0: at.x, x1: at.x, ...bar });
       for (const { name, levels } of marks) {
         const [marker, color] = name === "today" ? ["diamond", QUIET] : ["square", OTHER];
         figure.scatter({ x: [levels[x]], y: [levels[y]], marker, color, size: 13 });
       }
-      const dots = figure.scatter({ ...at, source, color: MAIN, size: 8, nonselection_alpha: 1 });
+      const dots = figure.scatter({ ...at, source, color: MAIN, size: 8 });
       if (recommended !== null) {
         const [left, up] = [x, y].map((each) => [axes[each].levels[recommended]]);
         figure.scatter({ x: left, y: up, marker: "star", color: LIMIT, size: 18 });
@@ -114,16 +122,15 @@
       const point = points[at];
       slider.value = at;
       part("picked").textContent = `Point ${at + 1} of ${points.length}${at === recommended ? ", the recommended one" : ""}`;
-      picked.data = Object.fromEntries(axes.map((axis, own) => [`levels${own}`, [axis.levels[at]]]));
+      for (const ring of rings) {
+        ring.data = Object.fromEntries(axes.map((axis, own) => [`levels${own}`, [axis.levels[at]]]));
+      }
       fill(part("settings"), view.decisions.map((name, own) => [name, point.settings[own]]));
       fill(part("estimates"), view.statistics.map((name, own) => [name, ...point.estimates[own]]));
       spreads.forEach((each, own) => { each.data = { x: gaps(point.quantiles[own]), y: view.percents }; });
     }
     slider.max = points.length - 1;
     slider.addEventListener("input", () => pick(slider.valueAsNumber));
-    source.selected.properties.indices.change.connect(() => {
-      if (source.selected.indices.length) pick(source.selected.indices[0]);
-    });
     pick(recommended ?? 0);
   }
 

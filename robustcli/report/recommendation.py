@@ -239,7 +239,7 @@ def _gain(findings: Findings) -> list[str]:
     for stage, subject in (("bootstrap", "The recommendation"), ("confirm", "In fresh runs it")):
         rows = {row["_statistic"]: row for row in answer.of(stage, "comparison")}
         criteria = answer.criteria[:_MOST_IN_A_SENTENCE] if stage == "bootstrap" else []
-        named = {each.text: each for each in (*problem.objectives, *criteria) if each.text in rows}
+        named = {c.column: c for c in (*problem.objectives, *criteria) if c.column in rows}
         if changes := [_difference(findings, each, rows[text]) for text, each in named.items()]:
             level = f"{100 * answer.of(stage, 'confidence'):g}% confidence"
             sentences.append(f"{subject} {listed(changes)}, with {level}.")

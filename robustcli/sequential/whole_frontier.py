@@ -40,5 +40,5 @@ def at_compromise(
         best=data.box.settle(points[row]),
         objective=float(distances[row]),
         is_feasible=search.is_feasible,
-        objectives={each.text: each.sign * level for each, level in pairs},
+        objectives={each.column: each.sign * level for each, level in pairs},
     )

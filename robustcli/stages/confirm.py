@@ -137,7 +137,7 @@ def _gains(
         lower, upper = difference_interval(new, old, confidence, fresh.is_certain)
         best, worst = sorted((each.sign * lower, each.sign * upper))
         verdict = "better" if worst < 0 else "worse" if best > 0 else "unclear"
-        values = each.text, old.value, new.value, new.value - old.value, lower, upper
+        values = each.column, old.value, new.value, new.value - old.value, lower, upper
         row = dict(zip(COLUMNS, values, strict=True))
         rows.append(row | {"_verdict": verdict * (each in study.problem.objectives)})
     return records(pd.DataFrame(rows))

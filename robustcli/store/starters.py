@@ -8,6 +8,14 @@ from robustcli.errors import InputError, suggestion
 _PACKAGE = Path(__file__).parent.parent
 _EXAMPLE_MODULE = re.compile(r"robustcli\.examples\.(\w+):")
 _ALIASES = {"eoq": "eoq_approach1", "supply_chain": "supply_chain_10", "command": "program"}
+_MAKE = {"Makefile": "Makefile"}
+_CI = {"gate.sh": "gate.sh", ".github/workflows/robustcli.yml": "github-actions.yml"}
+# What each is, and its files in configs/recipes by their names in the user's folder.
+RECIPES = {
+    "make": ("A Makefile with a target for each artifact", _MAKE),
+    "ci": ("A GitHub workflow that fails unless the answer is settled", _CI),
+    "recipes": ("Both of these", _MAKE | _CI),
+}
 
 
 def _configs() -> Path:
@@ -36,8 +44,12 @@ def first_step(text: str) -> str:
 def files_of(example: str) -> dict[str, bytes]:
     """By name in the new folder. An example's simulator is copied too, so that it can be edited."""
     known, name = examples(), example.replace("-", "_")
+    if name in RECIPES:
+        return {
+            n: (_configs() / "recipes" / own).read_bytes() for n, own in RECIPES[name][1].items()
+        }
     if (config := known.get(_ALIASES.get(name, name))) is None:
-        raise InputError(f'"{example}" is not an example' + suggestion(name, known))
+        raise InputError(f'"{example}" is not an example' + suggestion(name, [*known, *RECIPES]))
     text = config.read_text(encoding="utf-8")
     files = {"study.yaml": _EXAMPLE_MODULE.sub(r"\1.py:", text).encode()}
     for module in _EXAMPLE_MODULE.findall(text):

@@ -55,7 +55,9 @@ def comparison(
         new, old = evaluate(each.expression, values)
         differences = np.atleast_2d(evaluate(each.expression, draws)) @ [1, -1] * (not is_same)
         lower, upper = np.quantile(differences, [tail, 1 - tail])
-        rows.append((each.text, old, new, new - old, min(lower, new - old), max(upper, new - old)))
+        rows.append(
+            (each.column, old, new, new - old, min(lower, new - old), max(upper, new - old))
+        )
     return pd.DataFrame(rows, columns=COLUMNS), _as_solution(study, values)
 
 

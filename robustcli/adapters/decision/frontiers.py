@@ -87,5 +87,5 @@ def as_solved(context: Context) -> Study:
 def stored_front(context: Context, model: Model) -> tuple[Floats, Floats]:
     """The points of `pareto.parquet`, and their levels."""
     study, table = context.study, context.directory.read("pareto")
-    levels = [each.sign * table[each.text].to_numpy(float) for each in study.problem.objectives]
+    levels = [each.sign * table[each.column].to_numpy(float) for each in study.problem.objectives]
     return points_of(model, table, study), np.column_stack(levels)
