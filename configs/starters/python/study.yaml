@@ -30,3 +30,6 @@ optimize:
   minimize: mean(cost)
   subject_to:
     - std(cost) <= 2
+
+# What you do today. The answer then says what it gains over that.
+# baseline: {thickness: 8}
