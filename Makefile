@@ -7,6 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: .venv/.installed
 	$(BIN)/robustcli run configs/eoq_approach1.yaml
 
+# glibc then keeps the memory of large arrays, which saves a tenth of the time.
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test: export MALLOC_TRIM_THRESHOLD_ = 268435456
 test: .venv/.installed-dev
 	@$(BIN)/python -m compileall -q robustcli  # for the hundreds of processes that the tests start
 	$(BIN)/python -m pytest -q -rfEs -n auto --maxprocesses 8 --dist worksteal

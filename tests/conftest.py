@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, and threaded linear algebra only gets in its own way then.
@@ -9,6 +10,11 @@ from project import Project
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Or every full collection of garbage would walk through all the libraries that tests load."""
+    gc.freeze()
 
 
 def _refuse_skip(report):

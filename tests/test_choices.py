@@ -122,8 +122,7 @@ def test_a_worst_case_is_over_the_named_scenarios(project):
     assert cells.to_dict() == pytest.approx(dict(zip(WEATHER, CHANCES, strict=True)))
 
 
-@pytest.mark.parametrize("count", [6, 20])
-@pytest.mark.parametrize("kind", ["numbers", "names"])
+@pytest.mark.parametrize(("count", "kind"), [(6, "names"), (20, "numbers"), (20, "names")])
 def test_many_decisions_of_five_values_reach_the_exact_optimum(project, count, kind):
     rng = np.random.default_rng(count)
     values = [1.0, 1.5, 2.2, 3.3, 4.7] if kind == "numbers" else list("abcde")

@@ -39,7 +39,7 @@ def test_six_commands_give_the_tables_of_one_run_whatever_the_jobs(shell, tmp_pa
     for stage in [*STAGES, "report"]:
         assert shell(stage).out.strip()
     other = Project(tmp_path / "other")
-    elsewhere = ["-r", other.runs, "--jobs", 2]
+    elsewhere = ["-r", other.runs, "--jobs", 2, "-v"]
     done = call("run", other.folder / "study.yaml", *elsewhere, cwd=tmp_path, processes=True)
     assert done.code == 0
     assert shell.calls == other.calls == 250
@@ -49,7 +49,7 @@ def test_six_commands_give_the_tables_of_one_run_whatever_the_jobs(shell, tmp_pa
         assert set(columns) <= set(shell.table(name))
     for text in (
         "Q2",
-        "largest relative error",
+        "largest error",
         "robust",
         "classic",
         "Frontier",

@@ -5,7 +5,8 @@ UNCONSTRAINED = {"minimize": "mean(cost)"}
 
 
 def test_listed_thresholds_with_an_infeasible_one(project):
-    done = project.solve(eoq_cost, until="pareto", pareto={"thresholds": [8600, 8100, 8250]})
+    project.solve(eoq_cost, pareto={"thresholds": [8600, 8100, 8250]})
+    done = project("pareto")
     frontier = project.table("pareto")
     assert frontier["_threshold"].tolist() == [8100, 8250, 8600]
     assert frontier["_feasible"].tolist() == [False, True, True]

@@ -25,7 +25,7 @@ def test_format_1(tmp_path, study):
 
     stages = command("run")["stages"]
     assert [name for name in stages if stages[name]["status"] != "fresh"] == ["report"]
-    assert call("run", f"{study}.yaml", cwd=tmp_path).out.count("confidence region") == 2
+    assert call("run", f"{study}.yaml", "-v", cwd=tmp_path).out.count("confidence region") == 2
     again = command("optimize", "--force")["optimum"]
     assert again["Q"] == pytest.approx(stored["Q"], rel=1e-3)
     assert again["std(cost)"] == pytest.approx(stored["std(cost)"], rel=1e-5)

@@ -214,8 +214,7 @@ def test_confirm_gives_the_textbook_t_interval_and_tests(project):
         confirm={"runs": 15},
     )
     assert (
-        "Neighbours that are feasible and significantly better: 0 of 5"
-        in project("run", "--until", "confirm").out
+        "Neighbours that are feasible and significantly better: 0 of 5" in project("run", "-v").out
     )
     runs, table = project.table("confirmation_runs"), project.table("confirmation")
     assert not set(runs["_seed"]) & set(project.table("simulations")["_seed"])

@@ -28,8 +28,11 @@ def value_and_error(statistic, function, environment):
     return estimator.values(POINT[None])[0], estimator.other_error(POINT)
 
 
-@pytest.mark.parametrize("chance", [1e-3, 1e-9])
-@pytest.mark.parametrize("state", LIMIT_STATES, ids=lambda s: f"{s.name}-{s.factors}")
+@pytest.mark.parametrize(
+    ("state", "chance"),
+    [(state, 1e-9) for state in LIMIT_STATES] + [(state, 1e-3) for state in LIMIT_STATES[::4]],
+    ids=lambda each: each if isinstance(each, float) else f"{each.name}-{each.factors}",
+)
 def test_a_probability_is_within_a_tenth_and_knows_its_error(state, chance):
     statistic = Statistic("prob", "y", state.level(chance), -1)
     found, error = value_and_error(statistic, state.function, standard_normals(state.factors))

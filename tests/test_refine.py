@@ -140,7 +140,7 @@ def test_integers_rules_and_failures(project):
         simulator=simulator,
         refine={"budget": 60, "batch": 5},
     )
-    assert "no point is left to try" in project("run", *UNTIL).out
+    assert "no point is left to try" in project("run", "-v", *UNTIL).out
     runs = pd.concat([project.table("simulations"), project.table("refinements")])
     assert len(runs) == len(runs.drop_duplicates(["x", "y"])) == 45
     assert (runs["y"] >= runs["x"]).all()

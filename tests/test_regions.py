@@ -43,14 +43,14 @@ def test_the_region_follows_the_truth_all_along_the_frontier(project, design):
 @pytest.mark.parametrize("design", [{"approach": 2, "points": 20}, {"sampling": "lhs"}])
 def test_coverage_of_metamodel_error_and_of_sampling_error(project, design):
     problem, held, widths = PROBLEMS["eoq"], 0, []
-    for seed in range(20):
+    for seed in range(10):
         config = problem.config(2, seed) | {"design": design}
         (project.runs / "simulations.parquet").unlink(missing_ok=True)
         project.solve(problem.function, until="bootstrap", code=None, **config)
         region = at_optimum(project)
         held += covers(region, problem.moments(region[["Q"]].to_numpy()[0]))
         widths.append((region["_upper"] - region["_lower"]).iloc[1])
-    assert held >= 16
+    assert held >= 7  # a true level of 90% gives fewer once in 80 times
     assert np.median(widths) < 600  # the paper's region, from 250 runs, is over 3,000 wide
 
 

@@ -192,7 +192,8 @@ def test_an_empty_output_is_a_failed_run(project):
     runs = crossed_runs()
     runs.loc[[3, 40], "cost"] = np.nan
     use_table(project, runs)
-    assert "81 runs from results.csv, 2 failed" in project("run").out
+    assert "81 runs, of which 2 failed" in project("run").out
+    assert "81 runs from results.csv, 2 failed" in project("run", "-v").out
     assert project.table("simulations").query("_status == 'failed'")["_run"].tolist() == [3, 40]
     assert project.optimum["Q"] == pytest.approx(38400, rel=1e-3)
 

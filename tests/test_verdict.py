@@ -106,7 +106,7 @@ def test_too_few_runs_fail_the_requirement_after_every_stage_has_run(project):
     found = project.table("verdict").iloc[0]
     assert 1 + np.sin(5 * project.optimum["x"]) <= found["_regret"]
     assert "more runs with budget: " in found["_advice"]
-    assert "not settled" in (project.runs / "report.html").read_text(encoding="utf-8")
+    assert "Not settled" in (project.runs / "report.html").read_text(encoding="utf-8")
     with pytest.raises(UnsettledError) as raised:
         open_study(project.folder / "study.yaml", project.runs).run()
     assert raised.value.exit_code == 4
