@@ -74,6 +74,15 @@ def test_a_search_shows_its_runs_its_best_and_the_time_left(project, monkeypatch
     assert re.search(line, err), err
 
 
+def test_a_long_warning_is_folded_between_its_clauses(project):
+    err = project.solve(lambda Q, a: np.sin(Q * a), until="fit", design={"approach": 2}).err
+    whole = project("fit", "--json").json["warnings"][0]
+    assert len(f"warning: {whole}") > 100
+    assert fits_a_screen(err)
+    assert f"warning: {whole}" in err.replace("\n  ", " ")
+    assert f"warning: {whole}" in project("fit").err
+
+
 def test_on_a_terminal_the_line_is_rewritten_in_place(monkeypatch):
     reader, writer = pty.openpty()
     with open(writer, "w") as stream:

@@ -19,6 +19,7 @@ from robustcli.sequential.policy import Proposal
 from robustcli.sequential.state import SearchState
 
 FORECASTS = ["_run", "_output", "_predicted", "_lower", "_upper", "_observed", "_standardized"]
+_LONGEST_NAME = 30  # of an objective in the line of progress, where its level matters more
 
 
 def ends_of(study: Study, state: SearchState) -> Floats:
@@ -50,7 +51,10 @@ def show_best(study: Study, trace: Sequence[Mapping[str, Any]], progress: object
     levels = {
         each.text: step[each.column if objectives[1:] else "_objective"] for each in objectives
     }
-    best = ", ".join(f"{name} = {figure(level)}" for name, level in levels.items())
+    best = ", ".join(
+        f"{name} = " * (len(name) <= _LONGEST_NAME) + figure(level)
+        for name, level in levels.items()
+    )
     progress.best = best if step["_feasible"] else "none is feasible"
 
 

@@ -129,8 +129,10 @@ def study_command(work: Callable[..., int]) -> Callable[..., None]:
         result: dict[str, Any] = {}
         try:
             shared = {key: options.pop(key) for key in ("config", "run_dir", "overrides", "jobs")}
+            is_run = click.get_current_context().command.name == "run"
+            terminal = Terminal(quiet, verbose, one_screen=is_run and not (verbose or as_json))
             with as_robust_errors():
-                context = _context(terminal=Terminal(quiet, verbose), **shared)
+                context = _context(terminal=terminal, **shared)
                 code = work(Invocation(context, force, as_json, result, verbose), **options)
         except InfeasibleError as error:  # the results have said so
             code = error.exit_code

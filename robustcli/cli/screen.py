@@ -7,11 +7,11 @@ from typing import Any
 from robustcli.cli.results import broken_limit
 from robustcli.cli.text_table import text_table
 from robustcli.config.study import Study
+from robustcli.pipeline.terminal import WIDTH
 from robustcli.problem.problem import Constraint, Criterion
 from robustcli.report.answer import Answer, Row
 from robustcli.report.digits import figure, signed, with_interval
 
-WIDTH = 100
 _LONGEST_NAME = 44
 _MOST_ROWS, _FRONTIER_ROWS, _MOST_LINES = 6, 5, 8
 _UNBROKEN = "\0"  # holds a name and its value on one line

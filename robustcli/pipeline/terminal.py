@@ -1,6 +1,7 @@
 """Progress, notes and warnings, all on standard error."""
 
 import contextlib
+import re
 import sys
 import textwrap
 import time
@@ -10,6 +11,7 @@ from datetime import timedelta
 
 import click
 
+WIDTH = 100
 _SECONDS_BETWEEN_LINES, _MOST_SECONDS_BETWEEN_LINES = 15.0, 300.0
 
 
@@ -39,10 +41,25 @@ class Progress:
         return text + f"; best so far: {self.best}" * bool(self.best)
 
 
+def _folded(text: str) -> str:
+    """Lines end between clauses, so that a search of the log still finds a phrase."""
+    lines = []
+    for paragraph in text.split("\n"):
+        first, *clauses = re.split(r"(?<=[:;,.])(?<!^warning:) ", paragraph)
+        lines.append(first)
+        for clause in clauses:
+            if len(lines[-1]) + 1 + len(clause) <= WIDTH:
+                lines[-1] += f" {clause}"
+            else:
+                lines.append(f"  {clause}")
+    return "\n".join(lines)
+
+
 @dataclass(frozen=True)
 class Terminal:
     quiet: bool = False
     verbose: bool = False
+    one_screen: bool = False
 
     def note(self, text: str) -> None:
         if not self.quiet:
@@ -53,7 +70,8 @@ class Terminal:
             self.note(text)
 
     def warn(self, text: str) -> None:
-        click.echo(f"warning: {text}", err=True)
+        text = f"warning: {text}"
+        click.echo(_folded(text) if self.one_screen else text, err=True)
 
     def progress(self, total: int) -> contextlib.AbstractContextManager[Callable[[], None]]:
         return self._bar(total) if sys.stderr.isatty() and not self.quiet else self._lines(total)
@@ -80,6 +98,6 @@ class Terminal:
             nonlocal due
             if (seconds := progress.seconds) > due:
                 due = seconds + min(3 * seconds, _MOST_SECONDS_BETWEEN_LINES)
-                self.note(textwrap.shorten(str(progress), 100, placeholder=" ..."))
+                self.note(textwrap.shorten(str(progress), WIDTH, placeholder=" ..."))
 
         yield Progress(total, show)
