@@ -96,7 +96,7 @@ def test_a_stored_study_keeps_its_runs_and_their_order(project, monkeypatch):
         for module in (dakota_order, identity):
             earlier_release.setattr(module, "by_type", dakota_order.as_listed)
         simulate(project)
-    assert "in the config's order (n, x, u, a, mat, k), and so will" in simulate(project).err
+    assert "in the config's order (n, x, u, a, mat, k), and so will" in simulate(project, "-v").err
     assert project.calls == 12
     simulate(project, "--set", "design.points=5", "--set", "simulator.version=1")
     runs = project.table("simulations")

@@ -74,6 +74,10 @@ def test_a_search_shows_its_runs_its_best_and_the_time_left(project, monkeypatch
     assert re.search(line, err), err
 
 
+def test_a_chance_near_one_is_not_rounded_to_certainty():
+    assert with_interval(0.99995, 0.9956, 1.0, is_chance=True)[0] == "0.99995"
+
+
 def test_a_long_warning_is_folded_between_its_clauses(project):
     err = project.solve(lambda Q, a: np.sin(Q * a), until="fit", design={"approach": 2}).err
     whole = project("fit", "--json").json["warnings"][0]
@@ -92,7 +96,9 @@ def test_on_a_terminal_the_line_is_rewritten_in_place(monkeypatch):
             advance.best = "[bold]y = 3"
             advance()
             time.sleep(0.4)
-        shown = os.read(reader, 10_000).decode()
+        shown = ""
+        while "\x1b[?25h" not in shown:  # the cursor comes back at the end
+            shown += os.read(reader, 10_000).decode()
     os.close(reader)
     assert "1 of 4 runs made, up to 0:00:00 left; best so far: [bold]y = 3" in shown
     assert "\x1b[2K" in shown

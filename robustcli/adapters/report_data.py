@@ -19,6 +19,7 @@ from robustcli.pipeline.facts import is_settling
 from robustcli.problem.measures import is_rare
 from robustcli.problem.statistics import Statistic
 from robustcli.report.findings import LEVELS, Curve, Findings
+from robustcli.sampling.dense import QuadratureRule
 from robustcli.sampling.streams import stream
 
 SENSITIVITY = ["_output", "_scope", "_factor", "_first", "_total"]
@@ -36,6 +37,7 @@ def with_model_data(context: Context, findings: Findings) -> Findings:
     )
     if best is None:
         return findings
+    model = replace(model, rules=_dense_rules(findings, model))
     curves = {str(each): _curves(findings, model, best, each) for each in study.problem.statistics}
     return replace(
         findings,
@@ -69,9 +71,8 @@ def _sensitivity(study: Study, model: Model, best: Floats | None) -> pd.DataFram
         for scope, point in (scopes | {"all": None}).items() if study.varying_factors else ():
             names = study.varying_factors if point is None else study.uncertain_factors
             rng = stream(study.config.seed, "sobol")
-            groups, indices = shares(
-                model.response(output).surrogate(None), model.box, environment, point, rng
-            )
+            surrogate, runs = model.response(output).surrogate(None), len(model.explored)
+            groups, indices = shares(surrogate, model.box, environment, point, rng, runs)
             labels = (" and ".join(names[j] for j in group) for group in groups)
             rows += [(output, scope, name, *own) for name, own in zip(labels, indices, strict=True)]
     return pd.DataFrame(rows, columns=SENSITIVITY)
@@ -91,8 +92,18 @@ def _seen(findings: Findings, model: Model, statistic: Statistic) -> tuple[Float
     )[statistic]
 
 
+def _dense_rules(findings: Findings, model: Model) -> dict[Statistic, QuadratureRule]:
+    """For the chances whose far tails would not show, and so need no costly rules of their own."""
+    chances = (each for each in findings.study.problem.statistics if each.measure.is_probability)
+    return {
+        each: own.dense.rule
+        for each in chances
+        if isinstance(own := model.estimator(each), RareEstimator)
+        and not _is_shown_as_rare(findings, each)
+    }
+
+
 def _is_shown_as_rare(findings: Findings, chance: Statistic) -> bool:
-    """Otherwise its far tails would not show, and need no rules of their own."""
     limits = [c.bound for c in findings.study.problem.constraints if c.expression == chance]
     return any(map(is_rare, [*limits, findings.tables["optimum"][str(chance)].iloc[0]]))
 
@@ -101,8 +112,7 @@ def _curves(findings: Findings, model: Model, best: Floats, statistic: Statistic
     study, box, curves = findings.study, model.box, []
     score = special.ndtri((1 + study.config.bootstrap.confidence) / 2)
     count = 61 if len(box) < 4 else 21
-    if statistic.measure.is_probability and not _is_shown_as_rare(findings, statistic):
-        model = replace(model, adapts_rules=False)
+
     if isinstance(model.estimator(statistic), RareEstimator) and model.quadrature:
         # Each point may need a rule of its own, and a small one is enough to draw.
         model, count = replace(model, quadrature=replace(model.quadrature, is_rough=True)), 21

@@ -35,6 +35,12 @@ def may_be_rare(estimator: TailEstimator) -> bool:
     return (statistic.measure.is_probability or statistic.is_far) and not estimator.rule.is_exact
 
 
+def is_resolved(chance: float) -> bool:
+    """By the dense rule. That holds a little past the limits that a search meets with it, so that
+    what is reported is what the search saw."""
+    return min(chance, 1 - chance) > 0.75 * RareTuning.rare
+
+
 def focus_at(dense: TailEstimator, point: Floats, is_rough: bool = False) -> Focus | None:
     """None where the dense rule is enough."""
     if not may_be_rare(dense):
@@ -42,8 +48,7 @@ def focus_at(dense: TailEstimator, point: Floats, is_rough: bool = False) -> Foc
     measure, environment = dense.quantity.measure, dense.quadrature.environment
     if (tail := measure.far_tail) is None:
         chance = float(dense.values(point[None])[0])
-        # Clearly below the limits that a search meets with the dense rule, to report what it saw.
-        if min(chance, 1 - chance) > 0.75 * RareTuning.rare:
+        if is_resolved(chance):
             return None
         side = -measure.side if chance < 0.5 else measure.side
         tail = Tail(side, RareTuning.least_chance, side * measure.level)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -18,7 +19,7 @@ from robustcli.problem.statistics import Statistic
 from robustcli.problem.tails import Reduced
 from robustcli.sampling.dense import QuadratureRule
 from robustcli.surrogates.base import AtScenarios, Response, Surrogate
-from robustcli.surrogates.linked import Linked
+from robustcli.surrogates.linked import Linked, LinkedAt
 
 _SHIFTS = np.linspace(-5, 5, 21)
 _MOST_RESAMPLED_VALUES = 4_000_000
@@ -161,7 +162,7 @@ class TailEstimator(Estimator):
         margin, event = self._noisy, self.quantity.event
         if not isinstance(event, Junction) or not isinstance(margin, Linked):
             return 0.0
-        rows = [part.at(self.conditions).table(point[None]) for part in margin.parts]
+        rows = [part.table(point[None]) for part in cast(LinkedAt, self._at_scenarios).parts]
         whole, squares = margin.link.value(rows), 0.0
         level = float(self.reduce(whole)[0][0])
         edge = 0.0 if self.statistic.measure.is_probability else level

@@ -75,16 +75,18 @@ def shares(
     environment: Environment,
     point: Floats | None,
     rng: np.random.Generator,
+    runs: int = 0,
 ) -> tuple[list[list[int]], Floats]:
     """Over the environment at `point`, or without one, over evenly spread decisions too.
 
-    The groups number the decisions that vary, and then the environment's factors.
+    The groups number the decisions that vary, and then the environment's factors. A model of more
+    `runs` costs more, and gets a smaller sample.
     """
     width = len(box) if point is None else 0
     groups = [[j] for j in range(width)] + [
         [width + j for j in g] for g in factor_groups(environment)
     ]
-    terms = surrogate.loadings(np.zeros((1, len(box)))).size
+    terms = max(surrogate.loadings(np.zeros((1, len(box)))).size, runs)
 
     def output(unit: Floats) -> Floats:
         points = box.snap(unit[:, :width]) if point is None else point[None]

@@ -115,8 +115,14 @@ class PowerExponential(Kernel):
 
     def correlation(self, left: Floats, right: Floats) -> Floats:
         exponent = np.zeros((len(left), len(right)))
-        for a, b in zip(left.T, right.T, strict=True):
-            exponent -= np.abs(a[:, None] - b) ** self.power
+        step = max(1, _CACHED // max(len(right), 1))
+        with np.errstate(divide="ignore"):
+            for at in range(0, len(left), step):
+                for a, b in zip(left[at : at + step].T, right.T, strict=True):
+                    # Faster than a power, for which NumPy lacks vector code on most processors.
+                    logs = np.log(np.abs(a[:, None] - b))
+                    logs *= self.power
+                    exponent[at : at + step] -= np.exp(logs, out=logs)
         return np.exp(exponent, out=exponent)
 
     def log_slope(self, offsets: Floats) -> Floats:

@@ -58,7 +58,10 @@ def frontier(findings: Findings) -> list[Picture]:
         ):
             if isinstance(expression, Statistic):
                 own = along.loc[str(expression)].loc[table["_threshold"]]
-                draw(other, own["_lower"], own["_upper"], color=MAIN, alpha=0.35, linewidth=2.5)
+                ends = own[["_lower", "_upper"]].to_numpy().T
+                if is_by_decades and other is not levels:  # 0 and 1 lie endlessly far away
+                    ends = ends.clip(levels.min() / 10, 1 - (1 - levels.max()) / 10)
+                draw(other, *ends, color=MAIN, alpha=0.35, linewidth=2.5)
     summary = findings.summaries.get("optimize", {})
     for key, name, colour, mark in (
         ("classic", "ignoring uncertainty", OTHER, "s"),

@@ -29,7 +29,7 @@ def figure(
         return "0"
     least = max(_FINEST * min(abs(value), size or math.inf), 1e-13 * abs(value))
     is_exact, margin = not margin, max(margin, least) if math.isfinite(margin) else abs(value)
-    place = min(math.floor(math.log10(margin / 3)), math.floor(math.log10(abs(value))))
+    place = math.floor(math.log10(min(margin / 3, abs(value), max(size or math.inf, least))))
     exact = Decimal(f"{value:.14g}")
     rounded = exact.quantize(Decimal(1).scaleb(place), rounding)
     rounded = rounded.normalize() if is_exact else rounded

@@ -36,8 +36,9 @@ class WhatIf:
     levels: dict[str, Floats]  # by decision
     start: tuple[int, ...]  # the optimum's place among them
     places: list[tuple[int, ...]]
-    values: dict[Statistic, Floats]  # for each place, as are the next two
+    values: dict[Statistic, Floats]  # for each place, as are the next three
     margins: dict[Statistic, Floats]
+    unresolved: dict[Statistic, Flags]  # a chance that is only known to be near 0 or 1
     broken: dict[Constraint, Flags]
 
 

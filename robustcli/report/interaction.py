@@ -13,6 +13,7 @@ from robustcli.report.digits import with_interval
 from robustcli.report.drawing import spans_decades
 from robustcli.report.findings import LEVELS, Findings, WhatIf
 from robustcli.report.words import criterion_name, limit_name, number, statistic_name
+from robustcli.tuning import RareTuning
 
 _MOST_RUNS, _MOST_CELLS = 2000, 20_000
 _MOST_CHARTS = 4
@@ -112,6 +113,9 @@ def _what_if(findings: Findings, found: WhatIf) -> dict[str, Any]:
         margins, is_chance = found.margins[each], each.measure.is_probability
         lower, upper = ((values + side * margins).clip(*each.bounds) for side in (-1, 1))
         ends = zip(values.tolist(), lower.tolist(), upper.tolist(), strict=True)
+        texts = [with_interval(*own, is_chance=is_chance, grouped=True) for own in ends]
+        for at in np.flatnonzero(found.unresolved[each]):
+            texts[at] = _near_an_end(values[at], lower[at], upper[at])
         limits = [c.bound for c in study.problem.constraints if c.expression == each]
         statistics.append(
             {
@@ -120,7 +124,7 @@ def _what_if(findings: Findings, found: WhatIf) -> dict[str, Any]:
                 "levels": _numbers(values),
                 "lower": _numbers(lower),
                 "upper": _numbers(upper),
-                "texts": [with_interval(*own, is_chance=is_chance, grouped=True) for own in ends],
+                "texts": texts,
                 "limits": limits,
                 "log": is_chance and any(0 < limit < 0.01 for limit in limits),
                 "is_drawn": each in study.problem.statistics[:_MOST_CHARTS],
@@ -136,6 +140,13 @@ def _what_if(findings: Findings, found: WhatIf) -> dict[str, Any]:
             for each, own in found.broken.items()
         ],
     }
+
+
+def _near_an_end(chance: float, lower: float, upper: float) -> tuple[str, str]:
+    least, most = RareTuning.rare, 1 - RareTuning.rare
+    if chance < 0.5:
+        return f"under {least:g}", with_interval(chance, None, max(upper, least))[1]
+    return f"over {most:g}", with_interval(chance, min(lower, most), None)[1]
 
 
 def _runs(findings: Findings) -> dict[str, Any] | None:

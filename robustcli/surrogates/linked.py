@@ -28,8 +28,8 @@ class Linked:
     parts: tuple[Surrogate, ...]
     link: Link
 
-    def at(self, conditions: Floats) -> "_LinkedAt":
-        return _LinkedAt([part.at(conditions) for part in self.parts], self.link)
+    def at(self, conditions: Floats) -> "LinkedAt":
+        return LinkedAt([part.at(conditions) for part in self.parts], self.link)
 
     def predict(self, points: Floats, conditions: Floats) -> Floats:
         return self.link.value([part.predict(points, conditions) for part in self.parts])
@@ -48,7 +48,7 @@ class Linked:
         return self.link.value(values), (slopes[..., None] * gradients).sum(axis=0)
 
     def error_root(
-        self, points: Floats, conditions: Floats, weights: Floats, at: "_LinkedAt | None" = None
+        self, points: Floats, conditions: Floats, weights: Floats, at: "LinkedAt | None" = None
     ) -> Floats:
         """By the delta method: the first point's slopes give the shape, and each its own size."""
         roots, exposures = (
@@ -65,7 +65,7 @@ class Linked:
 
 
 @dataclass(frozen=True)
-class _LinkedAt:
+class LinkedAt:
     parts: list[AtScenarios]
     link: Link
 
@@ -134,7 +134,7 @@ class LinkedResponse:
     def surrogate(self, conditions: Floats | None) -> Linked:
         return Linked(tuple(part.surrogate(conditions) for part in self.parts), self.link)
 
-    def _at(self, rule: Scenarios) -> _LinkedAt:
+    def _at(self, rule: Scenarios) -> LinkedAt:
         return self.surrogate(rule.values).at(rule.values)
 
     @cached_property
@@ -142,7 +142,7 @@ class LinkedResponse:
         return self._at(self.scenarios)
 
     @cached_property
-    def _fine_and_coarse(self) -> list[tuple[_LinkedAt, Scenarios]]:
+    def _fine_and_coarse(self) -> list[tuple[LinkedAt, Scenarios]]:
         return [(self._at(rule), rule) for rule in (self.integration.fine, self.integration.coarse)]
 
     def values(self, kinds: Sequence[str], points: Floats) -> Floats:

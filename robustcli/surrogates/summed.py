@@ -187,10 +187,15 @@ class _SummedAt:
         return values.reshape(inputs.shape[:2])
 
     @cached_property
+    def _most_parts(self) -> float:
+        return _MOST_KEPT / (len(self.conditions) * len(self.surrogate.surface.x))
+
+    @cached_property
     def _has_few_values(self) -> bool:
+        """So few that a good share of their parts can be kept."""
         sums = self.surrogate.sums
         parts = sum(sums.decisions.axes[own].count for own in sums.erring)
-        return parts * len(self.conditions) * len(self.surrogate.surface.x) <= _MOST_KEPT
+        return max(parts / 4, len(sums.erring)) <= self._most_parts
 
     def _is_on_values(self, points: Floats) -> bool:
         sums = self.surrogate.sums
@@ -208,10 +213,13 @@ class _SummedAt:
         return self.surrogate.surface.features(self.conditions[:, sums.others], inputs)
 
     def _part(self, point: Floats, own: int) -> Floats:
-        if (key := (own, round(point[own], 11))) not in self._parts:
+        if (part := self._parts.pop(key := (own, round(point[own], 11)), None)) is None:
             sums = self.surrogate.inputs(point, self.conditions)[:, own : own + 1]
-            self._parts[key] = self.surrogate.surface.features(sums, slice(own, own + 1))
-        return self._parts[key]
+            part = self.surrogate.surface.features(sums, slice(own, own + 1))
+        self._parts[key] = part
+        if len(self._parts) > self._most_parts:  # the least recently used one goes
+            del self._parts[next(iter(self._parts))]
+        return part
 
     def _by_parts(self, points: Floats) -> Floats:
         """A correlation is a product over the inputs, and a stock part has few values to keep."""

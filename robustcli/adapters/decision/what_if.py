@@ -14,7 +14,7 @@ from robustcli.adapters.decision.baseline import compared
 from robustcli.arrays import Flags, Floats
 from robustcli.config.factors import Decision
 from robustcli.estimators.model import Model
-from robustcli.estimators.rare import RareEstimator
+from robustcli.estimators.rare import RareEstimator, is_resolved
 from robustcli.problem.problem import Constraint
 from robustcli.report.answer import Answer
 from robustcli.report.findings import Findings, WhatIf
@@ -66,6 +66,10 @@ def what_if(findings: Findings, model: Model) -> WhatIf:
         places=places,
         values={each: known[each] for each in statistics},
         margins={each: score * errors[each] for each in statistics},
+        unresolved={
+            each: np.array([each in model.rules and not is_resolved(own) for own in known[each]])
+            for each in statistics
+        },
         broken={each: is_broken(each) for each in study.problem.constraints},
     )
 
