@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from robustcli.latent.hinges import find_hinges
 from robustcli.latent.links import Censoring, Johnson, Step
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
@@ -208,3 +209,9 @@ def test_factors_with_no_effect_are_named(study):
     )
     idle = study("fit", "--json").json["idle_factors"]["y"]
     assert set(idle) == {f"z{at}" for at in range(3, 15)}
+
+
+@pytest.mark.parametrize("count", range(6, 14))
+def test_too_few_runs_for_a_kink_find_none(count):
+    x = np.random.default_rng(count).random((count, 4))
+    assert len(find_hinges(x, np.abs(x[:, 0] - x[:, 1]))[1]) == 0

@@ -91,7 +91,7 @@ def find_hinges(values: Floats, y: Floats) -> tuple[Floats, Floats, float, float
         return float(1 - (hinges.planes.size + fit.smooth.shape[1]) / count)
 
     def score(hinges: Hinges) -> float:
-        return hinges.squares / freedom(hinges) ** 4
+        return hinges.squares / freedom(hinges) ** 4 if len(hinges.signs) else np.inf
 
     while len(found) <= LatentTuning.most_hinges and found[-1].squares > _EXACT * count:
         if freedom(found[-1]) - (width + 1) / count < LatentTuning.least_freedom:
