@@ -8,6 +8,8 @@ import pytest
 from hypothesis import settings
 from project import Project
 
+from robustcli.sampling import environment
+
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -34,6 +36,23 @@ def pytest_runtest_makereport():
 def pytest_make_collect_report():
     """For a module that skips as a whole."""
     return _refuse_skip((yield))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _remembered_rules():
+    """Hundreds of studies have the same environment, and would each work out its rules again."""
+    match_moments, known = environment.match_moments, {}
+
+    def remembered(factors, values, weights, degree):
+        laws = [(each.axis, each.discrete, each.mean, each.std) for each in factors]
+        key = repr(laws), values.tobytes(), weights.tobytes(), degree
+        if key not in known:
+            known[key] = match_moments(factors, values, weights, degree)
+        return tuple(each.copy() for each in known[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(environment, "match_moments", remembered)
+        yield
 
 
 @pytest.fixture

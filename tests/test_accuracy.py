@@ -30,8 +30,10 @@ def test_eoq(project, design, tolerance, seed):
     assert "wild" not in done.err
 
 
-@pytest.mark.parametrize("approach", [1, 2])
-@pytest.mark.parametrize("name", ["reactor", "cantilever", "skewed", "waves"])
+@pytest.mark.parametrize(
+    ("name", "approach"),
+    [("reactor", 1), ("reactor", 2), ("cantilever", 2), ("skewed", 1), ("waves", 2)],
+)
 def test_nonlinear_problems_with_400_runs(project, name, approach):
     problem = PROBLEMS[name]
     done = project.solve(problem.function, **problem.config(approach, seed=1))

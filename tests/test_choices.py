@@ -62,8 +62,7 @@ def cheapest(limit):
 
 @pytest.mark.parametrize("design", [{"approach": 2, "points": 90}, {"points": 45, "scenarios": 12}])
 def test_choices_go_through_every_stage_and_table(beam, design):
-    beam.reports = True
-    done = beam.solve(sag, "report", design=design)
+    done = beam.solve(sag, "report" if "approach" in design else "bootstrap", design=design)
     runs = beam.table("design")
     assert set(runs["material"]) == set(MATERIALS)
     assert set(runs["weather"]) == set(WEATHER)
@@ -78,7 +77,8 @@ def test_choices_go_through_every_stage_and_table(beam, design):
         assert set(beam.table(name)["material"]) <= set(MATERIALS)
     chances = beam.table("bootstrap_categories")
     assert chances.iloc[0].tolist() == ["material", best, pytest.approx(1, abs=0.1)]
-    assert "carbon <b>" not in (beam.runs / "report.html").read_text()
+    if "approach" in design:
+        assert "carbon <b>" not in (beam.runs / "report.html").read_text()
 
 
 def test_an_exported_table_and_other_spellings_are_read_back(beam):

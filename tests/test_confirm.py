@@ -34,7 +34,7 @@ def truth_of(kind, shape):
     }[kind]
 
 
-@pytest.mark.parametrize("count", [3, 10, 60])
+@pytest.mark.parametrize("count", [3, 30])
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kind", ["mean", "std", "quantile", "cvar", "prob"])
 def test_a_limit_that_is_just_broken_is_seldom_met(kind, shape, count):

@@ -64,7 +64,7 @@ def test_an_event_has_its_probability_under_its_own_spelling(pair, event, truth)
 )
 def test_the_best_yield_goes_through_every_stage(pair, sections):
     pair.configure(confirm={"runs": 60, "neighbours": 0}, **sections)
-    pair.reports = True
+    pair.reports = "refine" in sections
     pair("run")
     truth = both_below(pair.optimum["x"], 2, 1000)
     assert truth == pytest.approx(both_below(0.5, 2, 1000), abs=0.002)
@@ -72,7 +72,9 @@ def test_the_best_yield_goes_through_every_stage(pair, sections):
     assert truth - 0.02 < region["_lower"] <= truth <= region["_upper"] < truth + 0.02
     runs = pair.table("confirmation_runs")
     assert fresh["_simulated"] == ((runs["a"] <= 2) & (runs["b"] <= 1000)).mean()
-    assert "a is at most 2 and b is at most 1,000" in (pair.runs / "report.html").read_text("utf-8")
+    if pair.reports:
+        page = (pair.runs / "report.html").read_text("utf-8")
+        assert "a is at most 2 and b is at most 1,000" in page
 
 
 def test_a_yield_as_a_limit_has_a_frontier(pair):

@@ -174,7 +174,7 @@ def test_linked_views_of_three_objectives(project, browser, tmp_path):
         design={"approach": 2, "points": 30},
         optimize={
             "minimize": ["mean(load)", "mean(wear)", "1 / x"],
-            "subject_to": "prob(load >= 11) <= 0.001",
+            "subject_to": "prob(load >= 7.5) <= 0.1",
         },
         pareto={"points": 6},
     )
@@ -198,7 +198,9 @@ def test_linked_views_of_three_objectives(project, browser, tmp_path):
         x, kind = page.locator("#effects output").all_inner_texts()
         predicted = project.predict(x=x, kind=kind)
         assert is_shown_as(shown["average load"], predicted["mean(load)"])
-        assert is_shown_as(list(shown.values())[-1], predicted["prob(load >= 11)"])
+        assert is_shown_as(list(shown.values())[-1], predicted["prob(load >= 7.5)"])
+        page.locator("#effects input").nth(0).press("End")
+        assert cells(page, "#effects .estimates")[-1][1] == "over 0.99"
 
 
 def test_the_figures_are_files_too_and_keep_text_as_text(full):

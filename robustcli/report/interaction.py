@@ -114,7 +114,7 @@ def _what_if(findings: Findings, found: WhatIf) -> dict[str, Any]:
         lower, upper = ((values + side * margins).clip(*each.bounds) for side in (-1, 1))
         ends = zip(values.tolist(), lower.tolist(), upper.tolist(), strict=True)
         texts = [with_interval(*own, is_chance=is_chance, grouped=True) for own in ends]
-        for at in np.flatnonzero(found.unresolved[each]):
+        for at in np.flatnonzero(found.unresolved[each]).tolist():
             texts[at] = _near_an_end(values[at], lower[at], upper[at])
         limits = [c.bound for c in study.problem.constraints if c.expression == each]
         statistics.append(

@@ -5,6 +5,7 @@ An example counts by its statements. The rest is a library, as NumPy is.
 
 import ast
 import contextlib
+import functools
 import hashlib
 import io
 import itertools
@@ -32,6 +33,7 @@ def fingerprints(files: Mapping[str, Path]) -> dict[str, str]:
     }
 
 
+@functools.cache
 def fingerprint(code: str) -> str:
     """A hash of the lines, without comments and docstrings. A syntax tree's differs by Python."""
     lines = code.split("\n")
