@@ -160,6 +160,24 @@ def test_what_if_gives_the_figures_of_predict(full, browser, tmp_path):
 
 
 @needs("chromium")
+def test_what_if_gives_no_digits_of_a_tail_that_it_has_not_sampled(project, browser, tmp_path):
+    project.solve(
+        lambda x, a: x + a,
+        decisions={"x": {"low": -5, "high": 5}},
+        environment={"a": {"dist": "normal", "mean": 0, "std": 1}},
+        design={"approach": 2, "points": 12},
+        optimize={"maximize": "mean(cost)", "subject_to": "prob(cost >= 0) <= 0.2"},
+    )
+    project("report")
+    with opened(browser, project, tmp_path) as page:
+        chance = project.predict(x=page.inner_text("#effects output"))["prob(cost >= 0)"]
+        assert is_shown_as(cells(page, "#effects .estimates")[-1][1], chance)
+        for key, text in (("Home", "under 0.01"), ("End", "over 0.99")):
+            page.press("#effects input", key)
+            assert cells(page, "#effects .estimates")[-1][1] == text
+
+
+@needs("chromium")
 def test_linked_views_of_three_objectives(project, browser, tmp_path):
     tex = "$$x^2$$ <b>"
     project.solve(
@@ -199,8 +217,6 @@ def test_linked_views_of_three_objectives(project, browser, tmp_path):
         predicted = project.predict(x=x, kind=kind)
         assert is_shown_as(shown["average load"], predicted["mean(load)"])
         assert is_shown_as(list(shown.values())[-1], predicted["prob(load >= 7.5)"])
-        page.locator("#effects input").nth(0).press("End")
-        assert cells(page, "#effects .estimates")[-1][1] == "over 0.99"
 
 
 def test_the_figures_are_files_too_and_keep_text_as_text(full):
