@@ -11,7 +11,7 @@ from benchmarks.limit_states import LIMIT_STATES, estimator_of, standard_normals
 from robustcli.problem.statistics import Statistic
 from robustcli.sampling.distributions import FAMILIES
 from robustcli.sampling.environment import Environment
-from robustcli.sampling.importance import Mixture
+from robustcli.sampling.importance import Mixture, adapted
 
 POINT = np.zeros(1)
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
@@ -188,3 +188,12 @@ def test_confirm_never_calls_a_rare_limit_met_on_a_few_runs(margin):
     row = margin.table("confirmation").query("_role == 'constraint'").iloc[0]
     assert row["_verdict"] == "unclear"
     assert row["_lower"] < 1e-7 < row["_upper"]
+
+
+def test_a_walk_ends_where_a_step_off_a_plateau_passes_the_chance():
+    def harm(scores):
+        return (scores[:, 0] > 3.3).astype(float)
+
+    rng = np.random.default_rng(0)
+    scores, weights, _ = adapted(harm, 8, np.inf, 0.01, 4096, rng).sample(8192, rng)
+    assert weights @ harm(scores) == pytest.approx(special.ndtr(-3.3), rel=0.1)

@@ -76,6 +76,7 @@ def test_a_search_shows_its_runs_its_best_and_the_time_left(project, monkeypatch
 
 def test_a_chance_near_one_is_not_rounded_to_certainty():
     assert with_interval(0.99995, 0.9956, 1.0, is_chance=True)[0] == "0.99995"
+    assert with_interval(1.0, 1.0, 1.0, is_chance=True) == ("1", "near 1")
 
 
 def test_a_long_warning_is_folded_between_its_clauses(project):

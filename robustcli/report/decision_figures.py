@@ -20,6 +20,7 @@ from robustcli.report.drawing import (
     legend,
     panels,
     picture,
+    within_decades,
 )
 from robustcli.report.findings import Curve, Findings
 from robustcli.report.words import criterion_name, statistic_name
@@ -47,20 +48,25 @@ def frontier(findings: Findings) -> list[Picture]:
     figure, (panel,) = panels(1, 3.6)
     levels = risk(table)
     is_by_decades = varied.chance is not None and by_decades(panel, "x", levels)
+    place = within_decades(levels) if is_by_decades else np.asarray
     panel.plot(
-        levels, table["_objective"], "o-", color=MAIN, markersize=4, label="best at each limit"
+        place(levels),
+        table["_objective"],
+        "o-",
+        color=MAIN,
+        markersize=4,
+        label="best at each limit",
     )
     if (regions := findings.tables.get("bootstrap")) is not None:
         along = regions[regions["_solution"] == "frontier"].set_index(["_statistic", "_threshold"])
         for expression, other, draw in (
             (varied.expression, table["_objective"], panel.hlines),
-            (objective.expression, levels, panel.vlines),
+            (objective.expression, place(levels), panel.vlines),
         ):
             if isinstance(expression, Statistic):
                 own = along.loc[str(expression)].loc[table["_threshold"]]
                 ends = own[["_lower", "_upper"]].to_numpy().T
-                if is_by_decades and other is not levels:  # 0 and 1 lie endlessly far away
-                    ends = ends.clip(levels.min() / 10, 1 - (1 - levels.max()) / 10)
+                ends = place(ends) if draw == panel.hlines else ends
                 draw(other, *ends, color=MAIN, alpha=0.35, linewidth=2.5)
     summary = findings.summaries.get("optimize", {})
     for key, name, colour, mark in (
@@ -71,7 +77,7 @@ def frontier(findings: Findings) -> list[Picture]:
             row.get(str(s)) is not None for s in study.all_statistics
         ):
             panel.plot(
-                risk(row),
+                place(risk(row)),
                 row["_objective"],
                 mark,
                 color=colour,

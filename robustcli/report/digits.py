@@ -58,6 +58,8 @@ def with_interval(
             if end is not None
         )
         return figure(estimate, 0.01 * abs(estimate), grouped=grouped), "".join(known) or "unknown"
+    if is_chance and lower == upper and upper in (0, 1):  # no model can be sure of that
+        return figure(estimate), f"near {upper:g}"
     margin = (upper - lower) / 2
     texts = [
         figure(value, margin, size=size, rounding=way, grouped=grouped)

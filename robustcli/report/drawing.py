@@ -5,7 +5,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +84,12 @@ def by_decades(panel: Any, axis: str, chances: Floats) -> bool:
     own.set_minor_locator(NullLocator())
     own.get_major_locator().set_params(nbins=6)
     return True
+
+
+def within_decades(chances: Floats) -> Callable[[Floats], Floats]:
+    """On such an axis 0 and 1 lie endlessly far away, so they are drawn a decade past the rest."""
+    low, high = (side[side > 0].min(initial=1) / 10 for side in (chances, 1 - chances))
+    return lambda values: np.clip(values, low, 1 - high)
 
 
 def label(text: str, width: int = 40) -> str:

@@ -134,7 +134,8 @@ def adapted(
         if level < bound and inside.mean() > 2 / _STEPS and (values > level).any():
             inside = values > level  # many stand on a plateau, as on a history's values
             level = float(values[inside].min())
-        is_last = level >= bound or reached / _STEPS <= chance or inside.all()
+        share = min(1 / _STEPS, inside.mean())  # the step off a plateau may be a long one
+        is_last = level >= bound or reached * share <= chance or inside.all()
         reached *= inside.mean()
         scores, values, stride = _walk(
             harm, scores[inside], values[inside], level, stride, walkers, rng
