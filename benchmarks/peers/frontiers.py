@@ -8,7 +8,6 @@ import json
 import sys
 import warnings
 
-import gpytorch
 import torch
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.multi_objective.multi_output_risk_measures import (
@@ -56,7 +55,7 @@ def fitted(problem, x, y, count):
 
 
 def predicted(model, statistics, points):
-    with torch.no_grad(), gpytorch.settings.skip_posterior_variances():
+    with torch.no_grad():
         means = [model.posterior(part[:, None]).mean for part in points.split(200)]
     return statistics(torch.cat(means))[:, 0]
 
