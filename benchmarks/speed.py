@@ -99,7 +99,7 @@ def _large_fits() -> None:
 def _history_seconds(rows: int) -> float:
     config = example("eoq_approach1", environment={"a": {"data": "demand.csv"}})
     with study_folder(config) as folder:
-        demand = np.random.default_rng(0).lognormal(np.log(8000), 0.1, rows)
+        demand = np.random.default_rng(0).lognormal(np.log(8000), 0.09, rows)
         pd.DataFrame({"a": demand}).to_csv(folder / "demand.csv", index=False)
         return process([*ROBUSTCLI, "run", "study.yaml"], folder)[0]
 
