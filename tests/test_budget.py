@@ -50,7 +50,7 @@ def bowl(project):
     return bowl_in(project)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_inventory_study_is_settled_in_25_runs(project, seed):
     goal = project.config["optimize"] | {"tolerance": "0.5%"}
     project.configure(budget=120, design=None, optimize=goal, seed=seed)

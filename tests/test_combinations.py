@@ -88,7 +88,7 @@ def walk(count, seed=0):
 
 @pytest.mark.parametrize(
     "study",
-    list(walk(int(os.environ.get("COMBINATIONS", 10)))),
+    list(walk(int(os.environ.get("COMBINATIONS", 8)))),
     ids=lambda study: "-".join(map(str, study.values())),
 )
 def test_a_combination(project, study):

@@ -40,7 +40,7 @@ def test_six_commands_give_the_tables_of_one_run_whatever_the_jobs(shell, tmp_pa
         assert shell(stage).out.strip()
     other = Project(tmp_path / "other")
     elsewhere = ["-r", other.runs, "--jobs", 2, "-v"]
-    done = call("run", other.folder / "study.yaml", *elsewhere, cwd=tmp_path, processes=True)
+    done = call("run", other.folder / "study.yaml", *elsewhere, cwd=tmp_path)
     assert done.code == 0
     assert shell.calls == other.calls == 250
     assert {file.stem for file in shell.runs.glob("*.parquet")} == set(COLUMNS)

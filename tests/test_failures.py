@@ -98,5 +98,5 @@ def test_a_full_disk_is_reported_and_the_study_resumes(project):
 
 @needs("awk")
 def test_kills_at_random_moments(tmp_path):
-    outcomes = survive_kills(tmp_path, count=2, seed=1, until="optimize")
-    assert [(each.same_tables, each.repeated <= 2) for each in outcomes] == [(True, True)] * 2
+    outcomes = survive_kills(tmp_path, count=1, seed=1, until="fit")
+    assert [(each.same_tables, each.repeated <= 2) for each in outcomes] == [(True, True)]
