@@ -67,6 +67,8 @@ def test_the_commands_for_runs_made_elsewhere(project):
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            if target.startswith("https://"):
+                continue
             path = page.parent / target if target else page
             assert path.exists(), (page, target)
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
