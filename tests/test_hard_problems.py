@@ -8,6 +8,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from benchmarks.hard.catalogue import PROBLEMS
+from benchmarks.hard.runner import answer_of, config_of, stages_of
 from benchmarks.harness import study_folder
 from robustcli.adapters.factors import environment_of
 from robustcli.config.load import load_study
@@ -55,3 +56,11 @@ def test_the_truth_is_that_of_the_simulator(name):
         assert found == pytest.approx(truth, rel=tolerance, abs=1e-10), statistic
     assert problem.regret(problem.optimum) == pytest.approx(0, abs=1e-6)
     assert max(problem.over_limits(problem.optimum).values(), default=1) == pytest.approx(1, 1e-4)
+
+
+def test_two_hinges_do_not_stand_in_for_a_step():
+    """They would fit every run, and claim to know where in the gap between runs the lake tips."""
+    lake = PROBLEMS["lake"]
+    stages = stages_of(lake, config_of(lake, seed=9))
+    assert stages["fit"]["models"][0]["transform"] == "step"
+    assert lake.is_covered_by(*answer_of(lake, stages))

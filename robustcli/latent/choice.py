@@ -57,6 +57,8 @@ def choose_latent(
     best = min(better, key=lambda each: each.miss, default=best)
     if values is None or best.miss < LatentTuning.miss_for_kinks * y.std():
         return best
+    if isinstance(best.link, Step):  # two hinges can mimic it, and would seem sure of its place
+        return best
     along = (plain.stretch.scales > 0) & plain.stretch.is_ordered
     kinked = _kinked(x, values[:, along], y, options, best.miss)
     return kinked if kinked and kinked.miss < LatentTuning.share_for_kinks * best.miss else best
