@@ -64,3 +64,10 @@ def test_two_hinges_do_not_stand_in_for_a_step():
     stages = stages_of(lake, config_of(lake, seed=9))
     assert stages["fit"]["models"][0]["transform"] == "step"
     assert lake.is_covered_by(*answer_of(lake, stages))
+
+
+def test_a_staircase_that_is_smoothed_over_is_not_settled():
+    trucks = PROBLEMS["trucks"]
+    verdict = stages_of(trucks, config_of(trucks, seed=0))["bootstrap"]["verdict"]
+    assert verdict["_verdict"] == "unsettled"
+    assert "cost has steps or kinks" in verdict["_advice"]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from robustcli.arrays import Floats
 from robustcli.estimators.model import Model, surfaces_of
@@ -14,6 +15,8 @@ from robustcli.problem.problem import Constraint, Problem
 from robustcli.problem.statistics import Statistic
 from robustcli.problem.tails import probability, quantile
 from robustcli.solver.functions import functions_of
+from robustcli.surrogates.linked import LinkedResponse
+from robustcli.surrogates.transformed import TransformedResponse
 from robustcli.tuning import BudgetTuning
 
 LEEWAY = 0.03  # of a limit, by which the truth may pass it
@@ -75,6 +78,7 @@ def doubt_of(
     first, optimum = found.contests[0], found.contests[0].points[0]
     widest = max(found.contests, key=lambda each: float(np.quantile(each.regrets, confidence)))
     excesses = np.column_stack([widest.regrets, widest.levels[:, 0, 1:]])
+    excesses[:, 0] = np.maximum(excesses[:, 0], _hidden_gains(found, len(excesses)))
     level = float(functions_of(found.model, found.problem).values(optimum[None])[0, 0])
     regret = float(np.quantile(excesses[:, 0], confidence, method="higher"))
     spreads = _spreads(first)
@@ -95,6 +99,25 @@ def doubt_of(
     chance = max(map(_chance_of_feasible, found.contests))
     return Doubt(
         regret, allowed, np.array([in_draws, *leeways]), excesses, confidence, is_feasible, chance
+    )
+
+
+def _hidden_gains(found: Resampled, count: int) -> Floats:
+    """Quantiles of what another decision gains through detail that the model smooths over.
+
+    The draws give that error to all decisions alike, so it cancels in their regrets.
+    """
+    objective, model = found.problem.objective.expression, found.model
+    if not (isinstance(objective, Statistic) and objective.is_level and not objective.event):
+        return np.full(count, -np.inf)
+    surface = surfaces_of(model).get(objective.output)
+    is_direct = not isinstance(
+        model.response(objective.output), LinkedResponse | TransformedResponse
+    )
+    if not (surface and is_direct and surface.roughness):
+        return np.full(count, -np.inf)
+    return np.asarray(
+        np.sqrt(2) * surface.roughness * special.ndtri((np.arange(count) + 0.5) / count)
     )
 
 
